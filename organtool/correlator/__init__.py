@@ -1,0 +1,1 @@
+"""Arrays in, table out. Nothing here reads or writes a file."""

@@ -1,0 +1,81 @@
+"""Weighted, normalised cross-correlation by FFT, after Nick Appleton, "Release Alignment in Sampled Pipe Organs".
+
+With weights w, a held note h and a release r, the correlation at position p and offset o is
+
+    sum(w[n] h[c, p + n] r[c, o + n]) / sqrt(sum(w[n] h[c, p + n]^2) sum(w[n] r[c, o + n]^2))
+
+over the frames n of the window and the channels c. Channels are never mixed first: opposed ones would cancel.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from organtool.arrays import Audio, Complexes, Floats, Ints
+
+TINY = 1e-20
+
+
+@lru_cache(maxsize=256)
+def fast_size(frames: int) -> int:
+    """A size that is quick to transform, at least `frames`, and a multiple of 64."""
+    return min(odd << max(6, (-(-frames // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15))
+
+
+def spectrum(signal: Floats, size: int) -> Complexes:
+    """The FFT of the last axis, divided by `size`. Without a norm NumPy would leave single precision."""
+    return np.fft.rfft(signal, size, norm="forward")
+
+
+def overlap_weights(frames: int) -> Audio:
+    """How much the two signals overlap at each frame of a fade."""
+    return (np.sin(np.pi * (np.arange(frames) + 0.5) / frames) ** 2).astype(np.float32)
+
+
+def windows_at(signal: Audio, starts: Ints, frames: int) -> Audio:
+    """Shaped (channels, starts, frames)."""
+    return sliding_window_view(signal, frames, axis=1)[:, starts]
+
+
+def energy(signal: Audio, weights: Audio) -> Floats:
+    """The weighted energy of the window that starts at each frame."""
+    size = fast_size(signal.shape[1])
+    squares = np.square(signal, dtype=float).sum(0)
+    summed = np.fft.irfft(np.fft.rfft(squares, size) * np.fft.rfft(weights.astype(float), size).conj(), size)
+    return np.maximum(summed[: signal.shape[1] - len(weights) + 1], 1e-12 * summed.max() + TINY)
+
+
+def energy_by_hop(signal: Audio, weights: Audio, hop_frames: int) -> Floats:
+    """`energy` at every `hop_frames`-th frame only, summed directly so that quiet passages stay exact."""
+    spans = -(-len(weights) // hop_frames)
+    blocks = signal.shape[1] // hop_frames
+    squares = np.einsum("cn,cn->n", signal, signal)[: blocks * hop_frames].reshape(blocks, hop_frames)
+    padded = np.zeros(spans * hop_frames, np.float32)
+    padded[: len(weights)] = weights
+    parts = padded.reshape(spans, hop_frames) @ squares.T
+    count = blocks - spans + 1
+    total = np.full(count, TINY, np.float32)
+    for span in range(spans):
+        total += parts[span, span : span + count]
+    return total
+
+
+def correlate(windows: Audio, signal: Audio, weights: Audio, steps: int = 1) -> Floats:
+    """Slide each of `windows` (channels, count, frames) along `signal`: (count, lags), with `steps` lags a frame.
+
+    Either side may be the held note. `Sweep` is quicker for a few windows along a long signal.
+    """
+    size = fast_size(signal.shape[1])
+    lags = (signal.shape[1] - len(weights)) * steps + 1
+    weighted = windows * weights
+    own = np.einsum("cpn,cpn->p", weighted, windows) + TINY
+    products = spectrum(weighted, size)
+    products *= spectrum(signal, size).conj()[:, None] * (size * size * steps)
+    sums = np.fft.irfft(products.sum(0).conj(), size * steps)[:, :lags]
+    other = energy(signal, weights)
+    if steps > 1:
+        other = np.interp(np.arange(lags) / steps, np.arange(len(other)), other)
+    sums *= (other**-0.5).astype(np.float32)
+    sums *= own[:, None] ** -0.5
+    return sums

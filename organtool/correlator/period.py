@@ -1,0 +1,65 @@
+"""Measure a pipe's period, with the normalised difference function of YIN (de Cheveigné and Kawahara, 2002)."""
+
+import numpy as np
+
+from organtool.arrays import Audio, Floats
+from organtool.correlator.ncc import fast_size, spectrum
+from organtool.correlator.peaks import fit_cosine
+
+LOWEST_HZ = 14.0  # a little under the bottom C of a 32' stop
+SEGMENT_S = 0.25
+_STEPS = 2  # lags per frame: the upper partials of a top pipe fall between frames
+_UNPITCHED = 0.5
+_SEMITONE = 0.06
+
+
+def measure_period(sustain: Audio, rate: int, hint_frames: float | None = None) -> float | None:
+    """The period in frames, or None for a sound without a pitch.
+
+    A hint only chooses among periods that the audio supports.
+    """
+    lags, misfit = _candidates(sustain[:, : int(SEGMENT_S * rate)], rate)
+    if not len(lags) or misfit.min() > _UNPITCHED:
+        return None
+    chosen = int(np.argmax(misfit <= 1.5 * misfit.min() + 0.04))
+    if hint_frames:
+        near = np.flatnonzero(abs(lags / hint_frames - 1) < _SEMITONE)
+        if len(near):
+            hinted = int(near[misfit[near].argmin()])
+            # Every multiple of a period fits too, so a hint must do better than anything shorter.
+            beats_shorter = not (misfit[lags < 0.9 * lags[hinted]] <= 1.5 * misfit[hinted] + 0.002).any()
+            if beats_shorter and misfit[hinted] <= misfit.min() + 0.2:
+                chosen = hinted
+    return _refined(float(lags[chosen]), lags[misfit <= misfit[chosen] + 0.1])
+
+
+def _candidates(segment: Audio, rate: int) -> tuple[Floats, Floats]:
+    """The lags at which the sound nearly repeats, and how far it is from doing so (0 is exactly)."""
+    segment = segment - segment.mean(axis=1, keepdims=True)
+    frames = segment.shape[1]
+    longest = min(int(rate / LOWEST_HZ), frames // 2)
+    size = fast_size(frames + longest)
+    bins = spectrum(segment, size)
+    power = (bins * bins.conj()).sum(0)
+    products = np.fft.irfft(power, size * _STEPS)[: longest * _STEPS] * (size * _STEPS * size)
+    squares = (segment * segment).sum(0)
+    lost = np.repeat(squares[:longest] + squares[: -longest - 1 : -1], _STEPS) / _STEPS
+    similarity = 2 * products / (2 * squares.sum() - np.cumsum(lost) + lost + 1e-30)
+    middle = similarity[1:-1]
+    peaks = 1 + np.flatnonzero((middle > similarity[:-2]) & (middle >= similarity[2:]) & (middle > 0.2))
+    peaks = peaks[peaks >= 2 * _STEPS]
+    shift, height = fit_cosine(similarity[peaks - 1], similarity[peaks], similarity[peaks + 1])
+    usual = np.cumsum(1 - similarity)[peaks] / peaks
+    return (peaks + shift) / _STEPS, np.maximum(1 - height, 0) / np.maximum(usual, 1e-6)
+
+
+def _refined(period_frames: float, lags: Floats) -> float:
+    """Divide ever longer multiples of the period, whose error is no larger than that of the first."""
+    multiple = 3
+    while multiple * period_frames < lags[-1] + period_frames / 2:
+        nearest = float(lags[abs(lags - multiple * period_frames).argmin()])
+        if abs(nearest - multiple * period_frames) > 0.1 * period_frames:
+            break
+        period_frames = nearest / multiple
+        multiple *= 3
+    return period_frames
