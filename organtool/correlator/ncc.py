@@ -10,9 +10,8 @@ over the frames n of the window and the channels c. Channels are never mixed fir
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from organtool.arrays import Audio, Complexes, Floats, Ints
+from organtool.arrays import Audio, Complexes, Floats
 
 TINY = 1e-20
 
@@ -33,11 +32,6 @@ def overlap_weights(frames: int) -> Audio:
     return (np.sin(np.pi * (np.arange(frames) + 0.5) / frames) ** 2).astype(np.float32)
 
 
-def windows_at(signal: Audio, starts: Ints, frames: int) -> Audio:
-    """Shaped (channels, starts, frames)."""
-    return sliding_window_view(signal, frames, axis=1)[:, starts]
-
-
 def energy(signal: Audio, weights: Audio) -> Floats:
     """The weighted energy of the window that starts at each frame."""
     size = fast_size(signal.shape[1])
@@ -46,19 +40,29 @@ def energy(signal: Audio, weights: Audio) -> Floats:
     return np.maximum(summed[: signal.shape[1] - len(weights) + 1], 1e-12 * summed.max() + TINY)
 
 
-def energy_by_hop(signal: Audio, weights: Audio, hop_frames: int) -> Floats:
-    """`energy` at every `hop_frames`-th frame only, summed directly so that quiet passages stay exact."""
+def sums_by_hop(signal: Audio, weights: Audio, hop_frames: int) -> Floats:
+    """The weighted sum of the window at every `hop_frames`-th frame of the last axis, as one matrix product."""
     spans = -(-len(weights) // hop_frames)
-    blocks = signal.shape[1] // hop_frames
-    squares = np.einsum("cn,cn->n", signal, signal)[: blocks * hop_frames].reshape(blocks, hop_frames)
+    blocks = signal.shape[-1] // hop_frames
     padded = np.zeros(spans * hop_frames, np.float32)
     padded[: len(weights)] = weights
-    parts = padded.reshape(spans, hop_frames) @ squares.T
+    rows = signal[..., : blocks * hop_frames].reshape(*signal.shape[:-1], blocks, hop_frames)
+    parts = padded.reshape(spans, hop_frames) @ rows.swapaxes(-1, -2)
     count = blocks - spans + 1
-    total = np.full(count, TINY, np.float32)
-    for span in range(spans):
-        total += parts[span, span : span + count]
+    total = parts[..., 0, :count].copy()
+    for span in range(1, spans):
+        total += parts[..., span, span : span + count]
     return total
+
+
+def energy_by_hop(signal: Audio, weights: Audio, hop_frames: int) -> Floats:
+    """`energy` at every `hop_frames`-th frame only, summed directly so that quiet passages stay exact."""
+    return sums_by_hop(np.einsum("cn,cn->n", signal, signal), weights, hop_frames) + TINY
+
+
+def mismatch_db(correlations: Floats) -> Floats:
+    """The level of the difference between two signals of equal level. Lower is better."""
+    return 10 * np.log10(2 * np.maximum(1 - np.asarray(correlations, float), 0) + 1e-9)
 
 
 def correlate(windows: Audio, signal: Audio, weights: Audio, steps: int = 1) -> Floats:

@@ -1,0 +1,29 @@
+"""Sizes past which input is refused. All lie well above real sets; docs/sample-sets.md lists them."""
+
+from organtool.errors import InputError
+
+MIB = 1 << 20
+
+SAMPLE_BYTES = 512 * MIB
+SAMPLE_VALUES = 1 << 27  # frames times channels: 11 minutes of stereo at 96 kHz
+CHANNELS = 64
+LOWEST_RATE, HIGHEST_RATE = 4_000, 384_000
+MARKERS = 1_000
+CHUNKS = 10_000
+WAVPACK_BLOCKS = 200_000
+WAVPACK_BLOCK_BYTES = 4 * MIB
+DEFINITION_BYTES = 64 * MIB
+DEFINITION_LINES = 2_000_000
+XML_BYTES = 512 * MIB
+XML_DEPTH = 16
+XML_ROWS = 2_000_000
+XML_ROW_BYTES = MIB
+PIPES = 200_000
+SAMPLES_PER_PIPE = 250
+JOINTS = 1_000_000
+TABLE_BYTES = 128 * MIB
+
+
+def require_within(amount: int, limit: int, what: str, file: str = "") -> None:
+    if amount > limit:
+        raise InputError(f"has more than {limit:,} {what}, the limit", "Check that it is the right file, or split it", file)

@@ -1,0 +1,1 @@
+"""Files to recordings, markers and joints. One module reads each format."""

@@ -1,0 +1,71 @@
+"""A sample set as its definition or its folders describe it. No audio is read for this."""
+
+from dataclasses import dataclass, field
+
+from organtool.correlator.sounds import Loop
+from organtool.loader.files import File
+
+
+@dataclass(frozen=True, slots=True)
+class Attack:
+    file: File
+    tremulant: bool | None = None  # None is untagged
+    loops: tuple[Loop, ...] = ()  # these replace the file's own
+    loop_crossfade_ms: float = 0
+    start_frame: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Release:
+    file: File
+    tremulant: bool | None = None
+    max_hold_ms: int | None = None
+    marker_frame: int | None = None  # replaces the file's cue
+    end_frame: int | None = None  # exclusive
+    fade_ms: float | None = None
+    embedded: bool = False  # the tail of an attack, which is there only if that file has a loop and a cue
+    # The section and key that name it in a GrandOrgue definition.
+    entry: tuple[str, str] | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    rank: str
+    key: int | None
+
+
+@dataclass(slots=True)
+class Pipe:
+    place: Place
+    attacks: list[Attack]
+    releases: list[Release]
+    tuning_cents: float = 0
+    pitch_hz: float | None = None  # a definition's word on the recording's pitch
+    skip_reason: str = ""
+    aliases: list[Place] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class SampleSet:
+    name: str
+    kind: str  # "GrandOrgue", "Hauptwerk", "folder" or "sample"
+    pipes: list[Pipe]
+    definition: File | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Joint:
+    """One attack with one release, or with None where no release can follow it."""
+
+    attack: Attack
+    release: Release | None
+    places: list[Place] = field(default_factory=list)
+    lead_attack: Attack | None = None  # the attack by which this release's lead-in is chosen
+    tuning_cents: float = 0
+    pitch_hz: float | None = None
+    skip_reason: str = ""
+    warnings: list[str] = field(default_factory=list)
+    stem: str = ""  # of its output files

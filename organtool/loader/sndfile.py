@@ -1,0 +1,34 @@
+"""Audio that libsndfile decodes: FLAC, AIFF and compressed WAV."""
+
+import io
+
+import numpy as np
+
+from organtool.arrays import Audio
+from organtool.errors import damaged
+from organtool.loader.recording import Markers, Recording, make_recording, require_finite
+
+
+def open_with_libsndfile(name: str, data: memoryview, markers: Markers) -> Recording:
+    import soundfile
+
+    try:
+        info = soundfile.info(io.BytesIO(data))
+    except soundfile.LibsndfileError as error:
+        raise damaged(f"cannot be decoded ({error.error_string.rstrip('.')})") from None
+    decoded: list[Audio] = []
+
+    def decode(start: int, stop: int) -> Audio:
+        # All at once: libsndfile finds damage only by reading through it.
+        if not decoded:
+            try:
+                audio = soundfile.read(io.BytesIO(data), dtype="float32", always_2d=True)[0]
+            except soundfile.LibsndfileError as error:
+                raise damaged(f"has damaged audio ({error.error_string.rstrip('.')})") from None
+            if len(audio) != info.frames:
+                raise damaged(f"is cut short: {len(audio):,} of {info.frames:,} frames are there")
+            require_finite(audio)
+            decoded.append(np.ascontiguousarray(audio.T))
+        return decoded[0][:, start:stop]
+
+    return make_recording(name, info.format, info.samplerate, info.channels, info.frames, markers, decode)
