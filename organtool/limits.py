@@ -19,11 +19,13 @@ XML_DEPTH = 16
 XML_ROWS = 2_000_000
 XML_ROW_BYTES = MIB
 PIPES = 200_000
-SAMPLES_PER_PIPE = 250
+JOINTS_PER_PIPE = 25_000
 JOINTS = 1_000_000
 TABLE_BYTES = 128 * MIB
 
 
 def require_within(amount: int, limit: int, what: str, file: str = "") -> None:
     if amount > limit:
-        raise InputError(f"has more than {limit:,} {what}, the limit", "Check that it is the right file, or split it", file)
+        raise InputError(
+            f"has more than {limit:,} {what}, the limit", "Check that it is the right file, or split it", file
+        )

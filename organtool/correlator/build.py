@@ -12,12 +12,10 @@ from organtool.errors import NothingToAlignError
 from organtool.settings import USUAL_LEAD_IN_S, Settings, search_frames
 from organtool.table import OFFSET_STEPS, Table, pack_cells
 
-HOP = 700
-
 
 def hop_frames(rate: int) -> int:
     """About 1.4 ms: 64 frames at 44.1 and 48 kHz."""
-    return 1 << round(math.log2(rate / HOP))
+    return 1 << round(math.log2(rate / 700))
 
 
 def needed_span(note: Note, settings: Settings, release_rate: int) -> tuple[int, int]:

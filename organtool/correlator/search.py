@@ -19,8 +19,6 @@ from organtool.correlator.sweep import Sweep, sweep_frames
 _LATE_COST = 0.02  # the last slot must beat the first by 0.09 dB,
 _TIE_COST = 1e-4  # and by this much correlation, so that equally good offsets go to the earliest
 _FLIP_COST = 1.26  # an entry with the fundamental in phase may fit 1 dB worse
-GROW = 0.5
-RESTRICT = True
 
 
 class Choices(NamedTuple):
@@ -45,7 +43,7 @@ def search(note: Note, release: Audio, cells: int, hop_frames: int, window_frame
 
     # A slot that holds several periods needs only its earliest.
     period = note.period_frames or hop_frames
-    last_frames = min(hop_frames, int(period) + 2) if RESTRICT else hop_frames
+    last_frames = min(hop_frames, int(period) + 2)
     peaks = {k: sweep.peaks(release[:, (k + 1) * hop_frames :][:, :window_frames], last_frames) for k in swept}
 
     def seen_from(window: int, slot: int) -> tuple[Floats, Floats]:
@@ -84,7 +82,7 @@ def _swept_slots(slots: int, spacing: int) -> list[int]:
     """Closest together at the start of the release, where most entries lie."""
     chosen = [0]
     while chosen[-1] < slots - 1:
-        chosen.append(min(slots - 1, chosen[-1] + round(spacing * (1 + GROW * (len(chosen) - 1)))))
+        chosen.append(min(slots - 1, chosen[-1] + round(spacing * (len(chosen) + 1) / 2)))
     return chosen
 
 

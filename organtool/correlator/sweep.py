@@ -42,6 +42,9 @@ class Sweep:
         for channel in range(1, len(kernel)):
             products += self.spectra[channel] * kernel[channel]
         sums = np.fft.irfft(products, self.size)
+        # A segment's last value has wrapped around. Replace it with the one that precedes the next segment.
+        sums[:, -1] = sums[:, self.stride - 1]
+        sums[-1, -1] = sums[0, 0]
         skipped = self.hop_frames - last_frames
         best = sums[:, : self.stride].reshape(len(sums), -1, self.hop_frames)[..., skipped:].argmax(2).ravel() + skipped
         at, flat = self.block_starts + best, sums.ravel()

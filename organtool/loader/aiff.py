@@ -13,7 +13,9 @@ def open_aiff(name: str, data: memoryview) -> Recording:
     found = list(riff.chunks(data, 12, order=">"))
     for chunk in found:
         if chunk.name in (b"COMM", b"SSND", b"MARK", b"INST") and len(chunk.body) < chunk.size:
-            raise damaged(f"is cut short: its '{chunk.name.decode()}' chunk lacks {chunk.size - len(chunk.body):,} bytes")
+            raise damaged(
+                f"is cut short: its '{chunk.name.decode()}' chunk lacks {chunk.size - len(chunk.body):,} bytes"
+            )
     return open_with_libsndfile(name, data, read_markers(found))
 
 

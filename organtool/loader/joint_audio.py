@@ -1,5 +1,6 @@
 """Read the audio of joints, as an engine would load it."""
 
+import math
 from dataclasses import dataclass, field
 
 import xxhash
@@ -44,13 +45,21 @@ class JointAudio:
             reach = self.joint.attack.start_frame + int(hold_s * speed * self.note.rate)
         try:
             return build_table(
-                self.note, self.tail, settings, self.start_frame, reach_frames=reach, defined_fade_ms=self.release.fade_ms
+                self.note,
+                self.tail,
+                settings,
+                self.start_frame,
+                reach_frames=reach,
+                defined_fade_ms=self.release.fade_ms,
             )
         except NothingToAlignError as error:
             raise NothingToAlignError(error.cause, error.remedy, self.release.file.name) from None
 
-    def whole_tail(self) -> Tail:
-        audio = self.release_recording.read(self.tail.first_frame, self.release.end_frame)
+    def long_tail(self, seconds: float = math.inf) -> Tail:
+        """The release up to so long after its marker, where `tail` has only what aligning needs."""
+        end = self.release.end_frame or self.release_recording.frames
+        wanted = max(self.tail.marker_frame + seconds * self.tail.rate, self.tail.end_frame)
+        audio = self.release_recording.read(self.tail.first_frame, int(min(end, wanted)))
         return Tail(audio, self.tail.rate, self.tail.marker_frame, self.tail.first_frame)
 
 
@@ -94,6 +103,9 @@ class Reader:
             self._notes[attack] = _read_note(attack, self.recording(attack.file), pitch_hz)
         return self._notes[attack]
 
+    def has_note(self, attack: Attack) -> bool:
+        return attack in self._notes
+
     def joint(self, joint: Joint) -> JointAudio:
         if joint.skip_reason:
             self.recording(joint.attack.file)  # a missing noise is still a missing file
@@ -123,10 +135,11 @@ class Reader:
 
     def _tail(self, note: Note, release: Release, recording: Recording, attack: Attack, warnings: list[str]) -> Tail:
         name, is_same_file = release.file.name, release.file == attack.file
-        if release.embedded and not (recording.marker_frame is not None and (recording.loops or is_same_file)):
-            if release.marker_frame is None or not is_same_file:
+        if release.embedded and not has_release(recording):
+            if not is_same_file or (release.marker_frame is None and recording.marker_frame is None):
                 remedy = "Set a cue where the release starts, or add a release file"
                 raise NoReleaseError("has no release marker", remedy, name)
+            warnings.append(f"{name}: GrandOrgue takes a release from an attack only if the file has a loop and a cue")
         marker = (recording.marker_frame or 0) if release.marker_frame is None else release.marker_frame
         end = recording.frames if release.end_frame is None else release.end_frame
         if not marker < end <= recording.frames:
@@ -137,6 +150,10 @@ class Reader:
         before, after = needed_span(note, self.settings, recording.rate)
         first = max(marker - before, 0)
         return Tail(recording.read(first, min(marker + after, end)), recording.rate, marker, first)
+
+
+def has_release(attack: Recording) -> bool:
+    return bool(attack.loops) and attack.marker_frame is not None
 
 
 def _file_warnings(file: File, recording: Recording) -> list[str]:

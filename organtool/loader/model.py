@@ -27,6 +27,11 @@ class Release:
     # The section and key that name it in a GrandOrgue definition.
     entry: tuple[str, str] | None = field(default=None, compare=False)
 
+    @property
+    def marker_id(self) -> tuple[File, int | None]:
+        """Equal for releases that start at the same marker."""
+        return self.file, self.marker_frame
+
 
 @dataclass(frozen=True, slots=True)
 class Place:
@@ -69,3 +74,11 @@ class Joint:
     skip_reason: str = ""
     warnings: list[str] = field(default_factory=list)
     stem: str = ""  # of its output files
+
+    @property
+    def files(self) -> list[File]:
+        return [self.attack.file, self.release.file] if self.release else [self.attack.file]
+
+    @property
+    def label(self) -> str:
+        return " + ".join(dict.fromkeys(file.name for file in self.files))

@@ -1,0 +1,84 @@
+"""Pair each attack with every release that can follow it, and narrow the pairs to those a user asks for."""
+
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+
+from organtool import limits
+from organtool.errors import UsageError
+from organtool.loader.model import Attack, Joint, Pipe, Release, SampleSet
+from organtool.loader.names import folded
+
+
+def find_joints(sample_set: SampleSet) -> list[Joint]:
+    """A pair that several pipes share is listed once."""
+    joints: dict[tuple[Attack, Release | None, str], Joint] = {}
+    lead_attacks: dict[tuple[object, ...], Attack] = {}
+    pairs = 0
+    for pipe in sample_set.pipes:
+        limits.require_within(
+            len(pipe.attacks) * len(pipe.releases), limits.JOINTS_PER_PIPE, "joints in a pipe", sample_set.name
+        )
+        for attack, release, skip_reason in _pairs(pipe, shares_embedded=sample_set.definition is not None):
+            pairs += 1
+            limits.require_within(pairs, limits.JOINTS, "joints", sample_set.name)
+            if (attack, release, skip_reason) not in joints:
+                joints[attack, release, skip_reason] = Joint(
+                    attack, release, pitch_hz=pipe.pitch_hz, skip_reason=skip_reason
+                )
+            joint = joints[attack, release, skip_reason]
+            joint.places += [pipe.place, *pipe.aliases]
+            joint.tuning_cents = max(joint.tuning_cents, pipe.tuning_cents)
+            joint.warnings += pipe.warnings
+            if release:
+                own = next((one for one in pipe.attacks if one.file == release.file), attack)
+                joint.lead_attack = lead_attacks.setdefault(release.marker_id, own)
+    for joint in joints.values():
+        joint.places = list(dict.fromkeys(joint.places))
+    return list(joints.values())
+
+
+def _pairs(pipe: Pipe, *, shares_embedded: bool) -> Iterator[tuple[Attack, Release | None, str]]:
+    """Without a definition, nothing says that the tail of one attack may follow another."""
+    if not pipe.attacks:
+        for release in pipe.releases:
+            yield Attack(release.file, release.tremulant), None, "is a release with no attack to follow"
+    for attack in pipe.attacks:
+        releases = [
+            release
+            for release in pipe.releases
+            if release.tremulant == attack.tremulant
+            and (shares_embedded or not release.embedded or release.file == attack.file)
+        ]
+        if pipe.skip_reason or not releases:
+            yield attack, None, pipe.skip_reason
+        else:
+            yield from ((attack, release, "") for release in releases)
+
+
+def is_wanted(rank_names: list[str], file_names: list[str], ranks: Sequence[str], files: Sequence[str]) -> bool:
+    """A pattern matches a whole name, or the part of it after any slash."""
+
+    def matches(names: list[str], patterns: Sequence[str]) -> bool:
+        endings = (folded(name).split("/", depth)[-1] for name in names for depth in range(name.count("/") + 1))
+        spelled = [folded(pattern.replace("\\", "/")) for pattern in patterns]
+        return not patterns or any(end == one or fnmatchcase(end, one) for end in endings for one in spelled)
+
+    return matches(rank_names, ranks) and matches(file_names, files)
+
+
+def select(joints: list[Joint], ranks: Sequence[str], files: Sequence[str]) -> list[Joint]:
+    if not ranks and not files:
+        return joints
+    chosen = [
+        joint
+        for joint in joints
+        if is_wanted([place.rank for place in joint.places], [file.name for file in joint.files], ranks, files)
+    ]
+    if not chosen:
+        raise nothing_matches([*ranks, *files])
+    return chosen
+
+
+def nothing_matches(patterns: Sequence[str]) -> UsageError:
+    remedy = "See the ranks and files with 'organtool inspect'; * stands for any text"
+    return UsageError(f"nothing matches {' and '.join(patterns)}", remedy)

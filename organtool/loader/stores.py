@@ -1,0 +1,130 @@
+"""Find the files that a definition names, in a folder or in a package, whatever the slashes and the letter case."""
+
+import os
+import posixpath
+import re
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+from organtool.errors import InputError
+from organtool.loader.files import File
+from organtool.loader.names import folded
+
+_ABSOLUTE = re.compile(r"/|[A-Za-z]:/")
+
+
+def _normal(path: str) -> str:
+    return posixpath.normpath(re.sub("/+", "/", path.replace("\\", "/")))
+
+
+def is_absolute(name: str) -> bool:
+    return bool(_ABSOLUTE.match(name))
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith(".") or name == "__MACOSX"
+
+
+class _Names:
+    def __init__(self, names: Iterable[str]) -> None:
+        self.spellings: dict[str, list[str]] = defaultdict(list)
+        for name in names:
+            self.spellings[folded(name)].append(name)
+
+    def matching(self, name: str) -> list[str]:
+        found = self.spellings.get(folded(name), [])
+        return [name] if name in found else sorted(found)
+
+
+def _unmatched(name: str, matches: list[str], missing: str = "is missing") -> File:
+    return File(name, remark=f"could mean {' or '.join(matches)}, which differ only in case" if matches else missing)
+
+
+def _case_remark(written: str, found: str) -> str:
+    return "" if written == found else f"the definition spells it {written}, which GrandOrgue on Linux will not find"
+
+
+class Folder:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.problems: list[str] = []
+        self._listings: dict[Path, _Names] = {}
+
+    def files(self) -> list[File]:
+        found, seen = [], set()
+        for folder, folders, names in os.walk(self.root, onerror=self._unreadable, followlinks=True):
+            real = os.path.realpath(folder)
+            folders[:] = [] if real in seen else sorted(name for name in folders if not _is_litter(name))
+            if real not in seen:
+                seen.add(real)
+                prefix = Path(folder).relative_to(self.root).as_posix().removeprefix(".")
+                wanted = (name for name in sorted(names) if not _is_litter(name))
+                found += [File(posixpath.join(prefix, name), f"{folder}{os.sep}{name}") for name in wanted]
+        return found
+
+    def _unreadable(self, error: OSError) -> None:
+        self.problems.append(f"{error.filename}: cannot be listed ({error.strerror}), so its files are left out")
+
+    def find(self, written: str) -> File:
+        written = _normal(written)
+        anchor = match[0] if (match := _ABSOLUTE.match(written)) else ""
+        path, parts = self.root / anchor, []
+        for part in written.removeprefix(anchor).split("/"):
+            matches = [part] if part == ".." else self._listing(path).matching(part)
+            if len(matches) != 1:
+                return _unmatched(written, matches)
+            path /= matches[0]
+            parts.append(matches[0])
+        name = anchor + "/".join(parts)
+        return File(name, str(path), remark=_case_remark(written, name))
+
+    def _listing(self, folder: Path) -> _Names:
+        if folder not in self._listings:
+            try:
+                self._listings[folder] = _Names(entry.name for entry in folder.iterdir())
+            except OSError:
+                self._listings[folder] = _Names([])
+        return self._listings[folder]
+
+
+class Package:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.problems: list[str] = []
+        self.base = ""  # the definition's folder, tried after the root, for plain ZIP files of a set
+        self.missing = "is missing from the package"
+        try:
+            with zipfile.ZipFile(path) as archive:
+                members = [member for member in archive.infolist() if not member.filename.endswith("/")]
+        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError, OverflowError):
+            raise InputError("is a damaged or incomplete package", "Download it again", str(path)) from None
+        self.members = {_normal(_member_name(member)): member for member in members}
+        self._names = _Names(self.members)
+
+    def files(self) -> list[File]:
+        wanted = (
+            name for name in self.members if not any(_is_litter(part) for part in name.split("/") if part != "..")
+        )
+        return [File(name, str(self.path), self.members[name]) for name in sorted(wanted)]
+
+    def find(self, written: str) -> File:
+        for name in (_normal(written), _normal(posixpath.join(self.base, written))):
+            matches = self._names.matching(name)
+            if len(matches) == 1:
+                return File(matches[0], str(self.path), self.members[matches[0]], _case_remark(name, matches[0]))
+            if matches:
+                break
+        return _unmatched(_normal(written), matches, self.missing)
+
+
+def _member_name(member: zipfile.ZipInfo) -> str:
+    """Many packers write UTF-8 without saying so."""
+    try:
+        return member.filename if member.flag_bits & 0x800 else member.filename.encode("cp437").decode()
+    except UnicodeError:
+        return member.filename
+
+
+Store = Folder | Package
