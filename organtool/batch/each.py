@@ -1,0 +1,26 @@
+"""Do one thing to every joint of a plan."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from organtool.batch.outcome import Outcome, attempt, real_joints
+from organtool.batch.parallel import Workers
+from organtool.batch.plan import Plan
+from organtool.loader.joint_audio import JointAudio, Reader
+from organtool.loader.model import Joint
+from organtool.settings import Settings
+
+Work = Callable[[JointAudio], dict[str, Any]]
+
+
+def for_each_joint(plan: Plan, settings: Settings, work: Work, workers: Workers) -> list[tuple[Joint, Outcome]]:
+    """`work` must be picklable. What it returns becomes the outcome's facts."""
+    groups = plan.groups()
+    outcomes = workers.map(partial(_attempt_group, settings, work), groups)
+    return real_joints([pair for both in zip(groups, outcomes, strict=True) for pair in zip(*both, strict=True)])
+
+
+def _attempt_group(settings: Settings, work: Work, group: list[Joint]) -> list[Outcome]:
+    reader = Reader(settings)
+    return [attempt(reader, joint, work) for joint in group]

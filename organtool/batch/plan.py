@@ -1,0 +1,47 @@
+"""Turn a source into the joints to work on."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from organtool.batch.naming import name_outputs
+from organtool.loader.joints import find_joints, select
+from organtool.loader.model import Attack, Joint, SampleSet
+from organtool.loader.source import open_source
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    release: Path | None = None
+    ranks: Sequence[str] = ()
+    files: Sequence[str] = ()
+    definition: str | None = None
+    use_definition: bool = True
+
+    def open(self) -> SampleSet:
+        return open_source(
+            self.path, release=self.release, definition=self.definition, use_definition=self.use_definition
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    sample_set: SampleSet
+    every_joint: list[Joint]
+    joints: list[Joint]  # those that were asked for
+
+    def groups(self) -> list[list[Joint]]:
+        """The joints of each attack. They go to one worker, which reads the attack once."""
+        by_attack: dict[Attack, list[Joint]] = defaultdict(list)
+        for joint in self.joints:
+            by_attack[joint.attack].append(joint)
+        return list(by_attack.values())
+
+
+def make_plan(source: Source) -> Plan:
+    sample_set = source.open()
+    joints = find_joints(sample_set)
+    name_outputs(joints)  # before narrowing, so that a joint's name is the same in every run
+    return Plan(sample_set, joints, select(joints, source.ranks, source.files))

@@ -1,0 +1,33 @@
+"""Options with a fixed set of values. They stand apart so that --help needs no NumPy."""
+
+from enum import StrEnum
+from typing import TypeVar
+
+from organtool.errors import UsageError
+
+Choice = TypeVar("Choice", bound=StrEnum)
+
+
+class TableFormat(StrEnum):
+    BINARY = "binary"
+    JSON = "json"
+    CSV = "csv"
+
+
+class PlotFormat(StrEnum):
+    PNG = "png"
+    SVG = "svg"
+
+
+class Curve(StrEnum):
+    RAISED_COSINE = "raised-cosine"
+    LINEAR = "linear"
+    EQUAL_POWER = "equal-power"
+    MATCHED = "matched"
+
+
+def choice(kind: type[Choice], value: str) -> Choice:
+    try:
+        return kind(value)
+    except ValueError:
+        raise UsageError(f"{value!r} is not one of the choices", f"Give one of: {', '.join(kind)}") from None

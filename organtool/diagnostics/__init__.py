@@ -1,0 +1,1 @@
+"""Scores, findings, plots and the report."""

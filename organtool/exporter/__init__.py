@@ -1,0 +1,1 @@
+"""Table formats, the C header, crossfades and previews."""

@@ -1,0 +1,72 @@
+"""Read and write tables in any format."""
+
+import codecs
+import csv
+import os
+from pathlib import Path
+
+from organtool import limits
+from organtool.choices import TableFormat, choice
+from organtool.errors import InputError, UsageError
+from organtool.exporter import binary, text
+from organtool.loader.files import loose_file
+from organtool.output import write_whole
+from organtool.table import FORMAT_VERSION, Table
+
+SUFFIXES = {TableFormat.BINARY: ".otab", TableFormat.JSON: ".otab.json", TableFormat.CSV: ".otab.csv"}
+ENCODERS = {TableFormat.BINARY: binary.encode, TableFormat.JSON: text.encode_json, TableFormat.CSV: text.encode_csv}
+_DECODERS = {binary.MAGIC: binary.decode, b"{": text.decode_json, b"# format_version=": text.decode_csv}
+_REMEDY = "Make it again with 'organtool align'"
+
+
+def write_table(table: Table, path: str | os.PathLike[str], *, format: str | None = None) -> None:
+    """Write `table` as "binary", "json" or "csv". By default a .json or .csv suffix decides, and else it is binary."""
+    path = Path(path)
+    by_suffix = {".json": "json", ".csv": "csv"}.get(path.suffix.lower(), "binary")
+    encode = ENCODERS[choice(TableFormat, format or by_suffix)]
+    if path.is_file() and path.stat().st_size and not is_table(loose_file(path).start()):
+        raise UsageError("is not a table, so it is not replaced", "Choose another name", str(path))
+    write_whole(path, encode(table))
+
+
+def is_table(start: bytes) -> bool:
+    return start.removeprefix(codecs.BOM_UTF8).lstrip().startswith(tuple(_DECODERS))
+
+
+def read_table(path: str | os.PathLike[str]) -> Table:
+    """Read a binary, JSON or CSV table, whatever its name. Raises `InputError` if it is missing or damaged."""
+    file = loose_file(path)
+    return decode_table(file.read(limits.TABLE_BYTES), file.name)
+
+
+def decode_table(data: bytes, name: str) -> Table:
+    data = data.removeprefix(codecs.BOM_UTF8).lstrip()
+    decode = next((decode for start, decode in _DECODERS.items() if data.startswith(start)), None)
+    if decode is None:
+        raise InputError("is not a table", "Give a file that 'organtool align' wrote", name)
+    try:
+        fields = decode(data)
+        version = fields.pop("format_version")
+        if version != FORMAT_VERSION:
+            raise InputError(f"has table format {version}, which this version cannot read", "Update organtool", name)
+        table = Table(**fields)
+    except KeyError as error:
+        raise InputError(f"is not a whole table: it lacks {error}", _REMEDY, name) from None
+    except (ValueError, TypeError, OverflowError, RecursionError, csv.Error) as error:
+        raise InputError(f"cannot be read as a table: {error}", _REMEDY, name) from None
+    if not _is_consistent(table):
+        raise InputError("cannot be read as a table: its header contradicts its cells", _REMEDY, name)
+    return table
+
+
+def _is_consistent(table: Table) -> bool:
+    return (
+        min(table.attack_rate, table.release_rate, table.offset_scale, table.fade_frames) > 0
+        and table.hop_frames.bit_count() == 1
+        and 0 < table.wrap_frames <= table.covered_frames
+        and len(table.cells) == -(-table.covered_frames // table.hop_frames)
+        and 0 <= table.period_frames < 1 << 32
+        and all(0 <= digest < 1 << 64 for digest in (table.attack_fingerprint, table.release_fingerprint))
+        and bool(table.loops)
+        and all(0 <= start < end < 1 << 32 for start, end in table.loops)
+    )

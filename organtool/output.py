@@ -1,0 +1,63 @@
+"""Write files whole or not at all."""
+
+import json
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from organtool.errors import OutputError
+
+_PARTIAL_SUFFIX = ".organtool-part"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[IO[bytes]]:
+    """The file takes its name only once it is complete."""
+    partial = path.parent / f".{os.getpid()}-{threading.get_ident():x}{_PARTIAL_SUFFIX}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as stream:
+            yield stream
+        partial.replace(path)
+    except BaseException as error:
+        with suppress(OSError):
+            partial.unlink()
+        if isinstance(error, OSError):
+            raise unwritable(path, error) from None
+        raise
+
+
+def unwritable(path: Path, error: OSError) -> OutputError:
+    remedy = "Free some space or choose another place, then run the same command again"
+    return OutputError(f"cannot be written ({error.strerror or error})", remedy, str(path))
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    with writing(path) as stream:
+        stream.write(data)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Clear up after a run that was killed."""
+    for partial in folder.rglob(f".*{_PARTIAL_SUFFIX}"):
+        with suppress(OSError):
+            partial.unlink()
+
+
+def utf8(text: str) -> bytes:
+    """Bytes of a file name that are no text become escapes, which JSON reads back."""
+    return text.encode("utf-8", "backslashreplace")
+
+
+def json_text(document: dict[str, Any], rows_key: str) -> str:
+    """JSON with a line for each field and for each item of one long list."""
+
+    def dumped(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+    head = "".join(f"  {dumped(key)}: {dumped(value)},\n" for key, value in document.items() if key != rows_key)
+    rows = ",".join(f"\n    {dumped(row)}" for row in document[rows_key])
+    return f'{{\n{head}  "{rows_key}": [{rows}\n  ]\n}}\n'
