@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any
 
-from organtool.batch.outcome import Outcome, attempt, real_joints
+from organtool.batch.outcome import ALIGNED, Outcome, attempt, real_joints
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan
 from organtool.loader.joint_audio import JointAudio, Reader
@@ -24,3 +25,10 @@ def for_each_joint(plan: Plan, settings: Settings, work: Work, workers: Workers)
 def _attempt_group(settings: Settings, work: Work, group: list[Joint]) -> list[Outcome]:
     reader = Reader(settings)
     return [attempt(reader, joint, work) for joint in group]
+
+
+def count_usable(plan: Plan, settings: Settings, most: int) -> int:
+    """How many joints have both their sounds, counting no further than `most`."""
+    reader = Reader(settings)
+    usable = (joint for joint in plan.joints if attempt(reader, joint, lambda _: {}).status == ALIGNED)
+    return len(list(islice(usable, most)))

@@ -5,11 +5,19 @@ from typing import Annotated
 import typer
 
 from organtool import __version__
-from organtool.cli import align
+from organtool.cli import align, compare, inspect, lookup, single
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for command in (align.align,):
+for command in (
+    align.align,
+    inspect.inspect,
+    lookup.lookup,
+    single.preview,
+    single.plot,
+    compare.compare,
+    lookup.header,
+):
     app.command()(command)
 
 

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from organtool import limits
 from organtool.errors import UsageError
 from organtool.loader.model import Attack, Joint, Pipe, Release, SampleSet
-from organtool.loader.names import folded
+from organtool.loader.names import folded, key_of
 
 
 def find_joints(sample_set: SampleSet) -> list[Joint]:
@@ -33,7 +33,9 @@ def find_joints(sample_set: SampleSet) -> list[Joint]:
                 own = next((one for one in pipe.attacks if one.file == release.file), attack)
                 joint.lead_attack = lead_attacks.setdefault(release.marker_id, own)
     for joint in joints.values():
-        joint.places = list(dict.fromkeys(joint.places))
+        # A borrowed sample is known by the key that it was recorded on.
+        home = key_of(joint.attack.file.name)
+        joint.places = sorted(dict.fromkeys(joint.places), key=lambda place: place.key != home)
     return list(joints.values())
 
 
