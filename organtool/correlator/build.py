@@ -8,7 +8,7 @@ from organtool.correlator.resample import REACH_FRAMES
 from organtool.correlator.search import search
 from organtool.correlator.sounds import Note, Tail, fingerprint, is_silent, last_loop
 from organtool.correlator.survey import best_start
-from organtool.errors import NothingToAlignError
+from organtool.errors import SilentReleaseError, TinyReleaseError
 from organtool.settings import USUAL_LEAD_IN_S, Settings, search_frames
 from organtool.table import OFFSET_STEPS, Table, pack_cells
 
@@ -52,7 +52,7 @@ def build_table(
     span = _search_span(note, int((tail.end_frame - start_frame) / step), window, step)
     release = tail.beside(note, start_frame, span + window + 2 * hop)
     if is_silent(release):
-        raise NothingToAlignError("the release starts with silence", "Check that its marker is where the sound is")
+        raise SilentReleaseError("the release starts with silence", "Check that its marker is where the sound is")
 
     covered, wrap = _coverage(note, reach_frames)
     offsets, gains, correlations = search(note, release, -(-covered // hop), hop, window, span)
@@ -84,7 +84,7 @@ def _search_span(note: Note, release_frames: int, window_frames: int, step: floa
     """A short release is searched only as far as it lasts, but over a whole period if it has one."""
     hop = hop_frames(note.rate)
     if release_frames <= 2 * hop:
-        raise NothingToAlignError("the release is too short to fade into", "Move its marker earlier")
+        raise TinyReleaseError("the release is too short to fade into", "Move its marker earlier")
     least = min(release_frames - 1, int(note.period_frames or 0) + 2 * hop)
     usual = min(search_frames(note.period_frames, note.rate), int(OFFSET_STEPS / step))
     return min(usual, max(release_frames - window_frames, least))

@@ -27,8 +27,8 @@ def fingerprint(audio: Audio) -> int:
     return digest.intdigest()
 
 
-def is_silent(audio: Audio) -> bool:
-    return not audio.size or float(audio.std(axis=1).max()) < _SILENT_RMS
+def is_silent(audio: Audio, rms: float = _SILENT_RMS) -> bool:
+    return not audio.size or float(audio.std(axis=1).max()) < rms
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,11 @@ def make_note(
         audio[:, -blend_frames:] += rising * (audio[:, first - blend_frames : first] - audio[:, -blend_frames:])
     frames = int(SEGMENT_S * rate)
     sustain = Note(audio, rate, loops, None, digest).held(first, first + frames)
-    if is_silent(sustain) and is_silent(audio[:, first:]):
+    period_frames = measure_period(sustain, rate, rate / hint_hz if hint_hz else None)
+    quiet_rms = _SILENT_RMS if period_frames else 2 * _SILENT_RMS  # a faint tone is a pipe, a faint hiss is not
+    if is_silent(sustain, quiet_rms) and is_silent(audio[:, first:], quiet_rms):
         raise NothingToAlignError("the loop is silent", "Play the release from its marker, at full level")
-    return Note(audio, rate, loops, measure_period(sustain, rate, rate / hint_hz if hint_hz else None), digest)
+    return Note(audio, rate, loops, period_frames, digest)
 
 
 @dataclass(frozen=True)

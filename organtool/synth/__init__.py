@@ -1,0 +1,1 @@
+"""A seeded synthesiser of organ pipes, for the demo, the fixtures and the tests."""
