@@ -1,5 +1,7 @@
 """Every error that organtool raises on purpose."""
 
+from typing import Self
+
 
 class OrgantoolError(Exception):
     """Something that the user can put right. Its text gives the file, the cause and the remedy."""
@@ -12,6 +14,10 @@ class OrgantoolError(Exception):
         text = f"{self.file}: {self.cause}" if self.file else self.cause
         return f"{text}. {self.remedy}." if self.remedy else f"{text}."
 
+    def _in_file(self, file: str) -> Self:
+        """The same error with its file, for code that worked on bytes or arrays and did not know it."""
+        return type(self)(self.cause, self.remedy, self.file or file)
+
 
 class InputError(OrgantoolError):
     """A file is missing, damaged, past a limit or of an unknown kind."""
@@ -19,6 +25,20 @@ class InputError(OrgantoolError):
 
 class NothingToAlignError(OrgantoolError):
     """The files are sound but make no joint: no loop, no release, silence or encryption."""
+
+    _code = "skipped"  # what `organtool check` calls it
+
+
+class NoReleaseError(NothingToAlignError):
+    _code = "no-release"
+
+
+class TinyReleaseError(NothingToAlignError):
+    _code = "tiny-release"
+
+
+class SilentReleaseError(NothingToAlignError):
+    _code = "release-level"
 
 
 class OutputError(OrgantoolError):

@@ -17,8 +17,14 @@ Work = Callable[[JointAudio], dict[str, Any]]
 
 def for_each_joint(plan: Plan, settings: Settings, work: Work, workers: Workers) -> list[tuple[Joint, Outcome]]:
     """`work` must be picklable. What it returns becomes the outcome's facts."""
+    return for_each_attack(plan, partial(_attempt_group, settings, work), workers)
+
+
+def for_each_attack(
+    plan: Plan, work: Callable[[list[Joint]], list[Outcome]], workers: Workers
+) -> list[tuple[Joint, Outcome]]:
     groups = plan.groups()
-    outcomes = workers.map(partial(_attempt_group, settings, work), groups)
+    outcomes = workers.map(work, groups)
     return real_joints([pair for both in zip(groups, outcomes, strict=True) for pair in zip(*both, strict=True)])
 
 

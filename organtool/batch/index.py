@@ -13,7 +13,7 @@ FORMAT_VERSION = 1
 
 def joint_fields(joint: Joint, outcome: Outcome) -> dict[str, Any]:
     """What names a joint and its outcome, in the index and in every other JSON."""
-    release = None if outcome.is_void and outcome.facts.get("no_release") else joint.release
+    release = None if outcome.facts.get("code") == "no-release" else joint.release
     return {
         "attack": joint.attack.file.name,
         "release": release and release.file.name,

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from organtool.errors import InputError, NothingToAlignError, OrgantoolError, OutputError, UsageError
-from organtool.loader.joint_audio import JointAudio, NoReleaseError, Reader
+from organtool.errors import InputError, NoReleaseError, NothingToAlignError, OrgantoolError, OutputError, UsageError
+from organtool.loader.joint_audio import JointAudio, Reader
 from organtool.loader.model import Joint
 
 ALIGNED, SKIPPED, FAILED = "aligned", "skipped", "failed"
@@ -39,11 +39,10 @@ def _outcome_of(error: OrgantoolError, reader: Reader, joint: Joint) -> Outcome:
     if joint.release and joint.release.embedded:
         is_foreign = joint.release.file != joint.attack.file
         is_void = isinstance(error, NoReleaseError) or is_foreign or not reader.has_note(joint.attack)
-    status = SKIPPED if isinstance(error, NothingToAlignError) else FAILED
-    facts = {"file": error.file, "cause": error.cause, "remedy": error.remedy}
-    return Outcome(
-        status, str(error), list(joint.warnings), {**facts, "no_release": isinstance(error, NoReleaseError)}, is_void
-    )
+    facts = {"file": error.file, "cause": error.cause}
+    if isinstance(error, NothingToAlignError):
+        return Outcome(SKIPPED, str(error), list(joint.warnings), {**facts, "code": error._code}, is_void)
+    return Outcome(FAILED, str(error), list(joint.warnings), facts, is_void)
 
 
 def real_joints(pairs: list[tuple[Joint, Outcome]]) -> list[tuple[Joint, Outcome]]:

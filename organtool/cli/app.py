@@ -5,17 +5,21 @@ from typing import Annotated
 import typer
 
 from organtool import __version__
-from organtool.cli import align, compare, inspect, lookup, single
+from organtool.cli import align, check, compare, demo, fix, inspect, lookup, single
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 for command in (
+    demo.demo,
     align.align,
+    check.check,
+    check.report,
+    compare.compare,
+    fix.fix,
     inspect.inspect,
-    lookup.lookup,
     single.preview,
     single.plot,
-    compare.compare,
+    lookup.lookup,
     lookup.header,
 ):
     app.command()(command)

@@ -79,7 +79,7 @@ def _draw_partials(levels: Axes, phases: Axes, unaligned: Partials | None, align
 def _draw_click(axes: Axes, click: Click, name: str) -> QuadMesh:
     edges_hz = np.maximum(click.band_edges_hz, click.band_edges_hz[1] / 2)
     mesh = axes.pcolormesh(
-        1000 * click.block_edges_s[2:-2], edges_hz, click.picture_db[2:-2].T, cmap="magma_r", vmin=-15, vmax=15
+        1000 * click.block_edges_s[2:-2], edges_hz, click.picture_db[2:-2].T, cmap="OrRd", vmin=-15, vmax=15
     )
     axes.set(title=f"Click, {name}: {click.figure_db:.0f} dB", xlabel="time from key-off (ms)", yscale="log")
     ticks = [hz for hz in (10, 100, 1000, 10000) if edges_hz[0] <= hz <= edges_hz[-1]]

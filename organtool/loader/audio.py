@@ -42,4 +42,4 @@ def open_recording(name: str, data: memoryview) -> Recording:
     try:
         return opener(name, data)
     except InputError as error:
-        raise InputError(error.cause, error.remedy, name) from None
+        raise error._in_file(name) from None

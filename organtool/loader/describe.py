@@ -60,7 +60,7 @@ def describe_set(sample_set: SampleSet, ranks: Sequence[str] = (), files: Sequen
         }
 
     def is_chosen(pipe: Pipe) -> bool:
-        names = [attack.file.name for attack in pipe.attacks] + [release.file.name for release in pipe.releases]
+        names = [file.name for file in pipe.files]
         return is_wanted([place.rank for place in (pipe.place, *pipe.aliases)], names, ranks, files)
 
     pipes = [pipe_row(pipe) for pipe in sample_set.pipes if is_chosen(pipe)]

@@ -57,7 +57,7 @@ class File:
         if magic != b"PK\3\4":
             raise zipfile.BadZipFile
         stream.seek(name_bytes + extra_bytes, os.SEEK_CUR)
-        return zipfile.ZipExtFile(stream, "r", member), member.file_size  # type: ignore[call-overload]
+        return zipfile.ZipExtFile(stream, "r", member), member.file_size  # type: ignore[return-value]
 
     def read(self, limit_bytes: int = limits.SAMPLE_BYTES) -> bytes:
         with self.open() as (stream, size):
@@ -66,6 +66,11 @@ class File:
         if len(data) < size:
             raise damaged("is cut short", self.name)
         return data
+
+    def pieces(self) -> Iterator[bytes]:
+        with self.open() as (stream, _):
+            while piece := stream.read(limits.MIB):
+                yield piece
 
     def start(self, size: int = 64) -> bytes:
         with self.open() as (stream, _):

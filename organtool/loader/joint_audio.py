@@ -7,7 +7,7 @@ import xxhash
 
 from organtool.correlator.build import build_table, choose_start, needed_span
 from organtool.correlator.sounds import Note, Tail, last_loop, make_note
-from organtool.errors import InputError, NothingToAlignError, OrgantoolError
+from organtool.errors import InputError, NoReleaseError, NothingToAlignError, OrgantoolError
 from organtool.loader.audio import encrypted, open_recording
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Joint, Release
@@ -22,10 +22,6 @@ _BUFFER_MARGIN_S = 0.05
 _KEPT_FILES = 3
 
 
-class NoReleaseError(NothingToAlignError):
-    """An attack's file turned out to have no release in it."""
-
-
 @dataclass
 class JointAudio:
     joint: Joint
@@ -36,6 +32,12 @@ class JointAudio:
     release_recording: Recording
     start_frame: int
     warnings: list[str]
+
+    @property
+    def earliest_marker_frame(self) -> int:
+        """A marker may be moved back only as far as the loops of its own file."""
+        own = self.note.loops if self.release.file == self.joint.attack.file else ()
+        return max((end + 1 for _, end in (*own, *self.release_recording.loops)), default=0)
 
     def table(self, settings: Settings) -> Table:
         reach = None
@@ -53,7 +55,7 @@ class JointAudio:
                 defined_fade_ms=self.release.fade_ms,
             )
         except NothingToAlignError as error:
-            raise NothingToAlignError(error.cause, error.remedy, self.release.file.name) from None
+            raise error._in_file(self.release.file.name) from None
 
     def long_tail(self, seconds: float = math.inf) -> Tail:
         """The release up to so long after its marker, where `tail` has only what aligning needs."""
@@ -76,7 +78,7 @@ class Reader:
     def content(self, file: File) -> bytes:
         if file.name.lower().endswith(".hbw"):
             raise encrypted(file.name)
-        self._contents[file] = self._contents.pop(file, None) or file.read()
+        self._contents[file] = self._contents.pop(file, b"") or file.read()
         if len(self._contents) > _KEPT_FILES:
             oldest = next(iter(self._contents))
             del self._contents[oldest]
@@ -187,5 +189,5 @@ def _read_note(attack: Attack, recording: Recording, pitch_hz: float | None) -> 
     try:
         note = make_note(recording.read(0, last_loop(loops)[1] + 1), recording.rate, loops, hint_hz, blend)
     except NothingToAlignError as error:
-        raise NothingToAlignError(error.cause, error.remedy, name) from None
+        raise error._in_file(name) from None
     return note, recording, _file_warnings(attack.file, recording) + [f"{name}: {text}" for text in remarks]

@@ -50,6 +50,10 @@ class Pipe:
     aliases: list[Place] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def files(self) -> list[File]:
+        return [attack.file for attack in self.attacks] + [release.file for release in self.releases]
+
 
 @dataclass
 class SampleSet:

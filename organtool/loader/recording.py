@@ -48,7 +48,7 @@ class Recording:
         try:
             return self.decode(start, stop)
         except InputError as error:
-            raise InputError(error.cause, error.remedy, self.name) from None
+            raise error._in_file(self.name) from None
 
 
 def note_hz(note: float) -> float:

@@ -69,7 +69,7 @@ def _read_definition(file: File, store: Store) -> SampleSet:
         folder = Path(file.path).parent
         return read_hauptwerk(file, Folder(folder if Folder(folder).find(PACKAGES).path else folder.resolve().parent))
     except InputError as error:
-        raise InputError(error.cause, error.remedy, error.file or file.name) from None
+        raise error._in_file(file.name) from None
 
 
 def _open_store(store: Store, name: str, definition: str | None, use_definition: bool) -> SampleSet:

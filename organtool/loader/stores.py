@@ -52,16 +52,18 @@ class Folder:
         self.problems: list[str] = []
         self._listings: dict[Path, _Names] = {}
 
-    def files(self) -> list[File]:
+    def files(self, *, with_hidden: bool = False) -> list[File]:
+        def wanted(names: list[str]) -> list[str]:
+            return sorted(name for name in names if with_hidden or not _is_litter(name))
+
         found, seen = [], set()
         for folder, folders, names in os.walk(self.root, onerror=self._unreadable, followlinks=True):
             real = os.path.realpath(folder)
-            folders[:] = [] if real in seen else sorted(name for name in folders if not _is_litter(name))
+            folders[:] = [] if real in seen else wanted(folders)
             if real not in seen:
                 seen.add(real)
-                prefix = Path(folder).relative_to(self.root).as_posix().removeprefix(".")
-                wanted = (name for name in sorted(names) if not _is_litter(name))
-                found += [File(posixpath.join(prefix, name), f"{folder}{os.sep}{name}") for name in wanted]
+                prefix = "/".join(Path(folder).relative_to(self.root).parts)
+                found += [File(posixpath.join(prefix, name), f"{folder}{os.sep}{name}") for name in wanted(names)]
         return found
 
     def _unreadable(self, error: OSError) -> None:

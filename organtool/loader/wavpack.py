@@ -98,7 +98,7 @@ class _Stream:
         codec.options = {"err_detect": "crccheck+explode"}  # else damage decodes to wrong audio
         codec.thread_count = 1
         try:
-            decoded = codec.decode(av.Packet(bytes(self.packets[index])))  # type: ignore[attr-defined]
+            decoded = codec.decode(av.Packet(bytes(self.packets[index])))
         except av.FFmpegError:
             decoded = []
         frames = self.edges[index + 1] - self.edges[index]

@@ -1,0 +1,39 @@
+"""organtool demo"""
+
+from pathlib import Path
+
+from organtool.choices import Curve, PlotFormat
+from organtool.cli import options as opt
+from organtool.cli.align import print_summary
+from organtool.cli.terminal import finish, say, working
+from organtool.errors import UsageError
+from organtool.settings import Settings
+
+_NOTE_NAME = "README.txt"
+_NOTE = b"Synthetic pipes made by 'organtool demo', which replaces them when it runs again.\n"
+
+
+def demo(out: opt.OutFolder = Path("organtool-demo"), jobs: opt.Jobs = None) -> None:
+    """Synthesise a small organ, align it, and write previews, plots and a report."""
+    from organtool.batch.align_job import AlignJob
+    from organtool.batch.plan import Source, make_plan
+    from organtool.batch.runner import run_alignment
+    from organtool.diagnostics.report import write_report
+    from organtool.output import write_whole
+    from organtool.synth.organ import demo_samples
+    from organtool.synth.wav import wav_bytes
+
+    organ = out / "Demo organ"
+    if organ.exists() and not (organ / _NOTE_NAME).is_file():
+        raise UsageError("was not made by the demo, so it is not replaced", "Choose another folder", str(organ))
+    write_whole(organ / _NOTE_NAME, _NOTE)
+    for name, sample in demo_samples():
+        write_whole(organ / name, wav_bytes(sample))
+    say(f"Synthesised a small organ in {organ}. Two of its trumpets have late markers.")
+    plan, job = make_plan(Source(organ)), AlignJob(out, Settings(), previews=Curve.RAISED_COSINE, plots=PlotFormat.PNG)
+    with working("Aligning", jobs) as workers:
+        run = run_alignment(plan, job, workers)
+        report, _ = write_report(plan, job.settings, out, workers, worst=6)
+    print_summary(run, out)
+    say(f"Open the report to see and hear it: {report}")
+    finish(run.pairs)
