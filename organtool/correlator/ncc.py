@@ -40,24 +40,26 @@ def energy(signal: Audio, weights: Audio) -> Floats:
     return np.maximum(summed[: signal.shape[1] - len(weights) + 1], 1e-12 * summed.max() + TINY)
 
 
-def sums_by_hop(signal: Audio, weights: Audio, hop_frames: int) -> Floats:
-    """The weighted sum of the window at every `hop_frames`-th frame of the last axis, as one matrix product."""
-    spans = -(-len(weights) // hop_frames)
-    blocks = signal.shape[-1] // hop_frames
-    padded = np.zeros(spans * hop_frames, np.float32)
-    padded[: len(weights)] = weights
-    rows = signal[..., : blocks * hop_frames].reshape(*signal.shape[:-1], blocks, hop_frames)
-    parts = padded.reshape(spans, hop_frames) @ rows.swapaxes(-1, -2)
+def sums_by_hop(signal: Audio, weights: Audio, hop_frames: int, steps: int = 1) -> Floats:
+    """The weighted sum of the window, `steps` times in each `hop_frames` of the last axis, as one matrix product."""
+    shifts = range(0, hop_frames, hop_frames // steps)
+    spans = -(-(len(weights) + shifts[-1]) // hop_frames)
+    padded = np.zeros((steps, spans * hop_frames), np.float32)
+    for row, shift in zip(padded, shifts, strict=True):
+        row[shift : shift + len(weights)] = weights
+    outer, blocks = signal.shape[:-1], signal.shape[-1] // hop_frames
+    rows = signal[..., : blocks * hop_frames].reshape(*outer, blocks, hop_frames)
+    parts = (padded.reshape(-1, hop_frames) @ rows.swapaxes(-1, -2)).reshape(*outer, steps, spans, blocks)
     count = blocks - spans + 1
     total = parts[..., 0, :count].copy()
     for span in range(1, spans):
         total += parts[..., span, span : span + count]
-    return total
+    return total.swapaxes(-1, -2).reshape(*outer, -1)
 
 
-def energy_by_hop(signal: Audio, weights: Audio, hop_frames: int) -> Floats:
-    """`energy` at every `hop_frames`-th frame only, summed directly so that quiet passages stay exact."""
-    return sums_by_hop(np.einsum("cn,cn->n", signal, signal), weights, hop_frames) + TINY
+def energy_by_hop(signal: Audio, weights: Audio, hop_frames: int, steps: int = 1) -> Floats:
+    """`energy` at only `steps` frames of each hop, summed directly so that quiet passages stay exact."""
+    return sums_by_hop(np.einsum("cn,cn->n", signal, signal), weights, hop_frames, steps) + TINY
 
 
 def mismatch_db(correlations: Floats) -> Floats:

@@ -27,9 +27,14 @@ class Sweep:
         self.size, self.stride = _sizes(len(weights), hop_frames)
         self.spectra = spectrum(sliding_window_view(signal, self.size, axis=1)[:, :: self.stride], self.size)
         self.blocks = self.spectra.shape[1] * self.stride // hop_frames
-        self.energy = energy_by_hop(signal, weights, hop_frames)[: self.blocks + 1]
+        # The energy under a short window ripples within a hop, by more than good offsets differ.
+        steps = 4 if len(weights) < 16 * hop_frames else 1
+        energy = energy_by_hop(signal, weights, hop_frames, steps)[: self.blocks * steps + 1]
+        self.energy, self.step_frames = energy[::steps], hop_frames // steps
         # The FFT's rounding error must not pass for a match where the note has not begun.
-        self.norm = np.maximum(self.energy, 1e-9 * self.energy.max()) ** -0.5
+        self.norms = 1 / np.sqrt(np.maximum(energy, 1e-9 * energy.max()))
+        self.slopes = np.diff(self.norms) / self.step_frames
+        self.first_steps = steps * np.arange(self.blocks)
         segment, block = np.divmod(np.arange(self.blocks), self.stride // hop_frames)
         self.block_starts = segment * self.size + block * hop_frames
 
@@ -48,7 +53,8 @@ class Sweep:
         skipped = self.hop_frames - last_frames
         best = sums[:, : self.stride].reshape(len(sums), -1, self.hop_frames)[..., skipped:].argmax(2).ravel() + skipped
         at, flat = self.block_starts + best, sums.ravel()
-        slope = np.diff(self.norm) / self.hop_frames
-        norm = self.norm[:-1] + slope * best.astype(np.float32)
+        step = self.first_steps + best // self.step_frames
+        slope = self.slopes[step]
+        norm = self.norms[step] + slope * (best & (self.step_frames - 1)).astype(np.float32)
         shift, height = fit_cosine(flat[at - 1] * (norm - slope), flat[at] * norm, flat[at + 1] * (norm + slope))
         return shift + best.astype(np.float32), height

@@ -43,10 +43,9 @@ def seam_click(audio: Audio, loop: Loop, frames: int) -> tuple[float, float]:
     ridge = (1e-9 * products[0, 0] + TINY) * np.eye(_PREDICTOR_ORDER)
     misses = abs(history @ np.append(-np.linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1]), 1)).max(0)
     # The first miss is the size of the step itself. Later ones are that step, magnified by the predictor.
-    step = misses[at_seam][:2].max() + TINY
-    return float(20 * np.log10(step / (misses[~at_seam].max() + TINY))), float(
-        20 * np.log10(step / (sound.std() + TINY))
-    )
+    over_nearby = (misses[at_seam][:2].max() + TINY) / (misses[~at_seam].max() + TINY)
+    over_level = (misses[at_seam][0] + TINY) / (sound.std() + TINY)
+    return float(20 * np.log10(over_nearby)), float(20 * np.log10(over_level))
 
 
 def seam_jump_db(audio: Audio, loop: Loop, frames: int) -> tuple[float, float]:

@@ -46,7 +46,8 @@ _LATE_WARNING_DB = -10.0
 _LEVEL_DB = 6.0
 _TINY_S = 0.05
 _DECAY_DB = 12.0
-_CLICK_OVER_NEARBY_DB, _CLICK_OVER_LEVEL_DB = 12.0, -30.0
+_CLICK_OVER_NEARBY_DB = 12.0
+_CLICK_NOTE_DB, _CLICK_WARNING_DB = -32.0, -20.0
 _JUMP_DB = 1.5
 _PITCH_CENTS = 50.0
 
@@ -129,9 +130,10 @@ def attack_findings(audio: JointAudio) -> Iterator[Finding]:
     stretch = round(period * math.ceil(0.03 * note.rate / period))
     for loop in note.loops if not audio.joint.attack.loop_crossfade_ms else ():
         over_nearby_db, over_level_db = faults.seam_click(note.audio, loop, max(2 * stretch, 256))
-        if over_nearby_db > _CLICK_OVER_NEARBY_DB and over_level_db > _CLICK_OVER_LEVEL_DB:
+        if over_nearby_db > _CLICK_OVER_NEARBY_DB and over_level_db > _CLICK_NOTE_DB:
             message = f"loop {loop[0]}-{loop[1]} has a step at its seam, {over_level_db:+.0f} dB from the note's level"
-            yield Finding(path, "loop-click", WARNING, message, over_level_db)
+            severity = WARNING if over_level_db > _CLICK_WARNING_DB else NOTE
+            yield Finding(path, "loop-click", severity, message, over_level_db)
         jump_db, usual_db = faults.seam_jump_db(note.audio, loop, stretch)
         if abs(jump_db) > _JUMP_DB + usual_db:
             yield Finding(

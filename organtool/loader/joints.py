@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 from organtool import limits
 from organtool.errors import UsageError
-from organtool.loader.model import Attack, Joint, Pipe, Release, SampleSet
+from organtool.loader.model import Attack, Joint, Pipe, Place, Release, SampleSet
 from organtool.loader.names import folded, key_of
 
 
@@ -33,10 +33,14 @@ def find_joints(sample_set: SampleSet) -> list[Joint]:
                 own = next((one for one in pipe.attacks if one.file == release.file), attack)
                 joint.lead_attack = lead_attacks.setdefault(release.marker_id, own)
     for joint in joints.values():
-        # A borrowed sample is known by the key that it was recorded on.
-        home = key_of(joint.attack.file.name)
-        joint.places = sorted(dict.fromkeys(joint.places), key=lambda place: place.key != home)
+        joint.places = _home_first(list(dict.fromkeys(joint.places)), joint.attack.file.name)
     return list(joints.values())
+
+
+def _home_first(places: list[Place], file_name: str) -> list[Place]:
+    """A borrowed sample is best known by the key and the rank that its path names."""
+    key, path = key_of(file_name), folded(file_name)
+    return sorted(places, key=lambda place: (place.key != key, folded(place.rank[:4]) not in path))
 
 
 def _pairs(pipe: Pipe, *, shares_embedded: bool) -> Iterator[tuple[Attack, Release | None, str]]:
