@@ -1,5 +1,6 @@
 """The command line. It only parses and prints, and imports what a command needs when that command runs."""
 
+import gc
 import io
 import os
 import sys
@@ -14,6 +15,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no error
+    gc.disable()  # imports and definitions make many objects and no garbage; `working` turns it on again
 
     from organtool.cli.app import app
     from organtool.cli.terminal import warn
@@ -26,3 +28,5 @@ def main() -> None:
     except (OrgantoolError, OSError) as error:
         warn(f"Error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    finally:
+        gc.freeze()  # spares a last collection at exit

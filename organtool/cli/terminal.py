@@ -1,5 +1,6 @@
 """Printing. Names come from users' files, so no markup is read in them and no control code gets through."""
 
+import gc
 import json
 import re
 import sys
@@ -75,6 +76,8 @@ def working(title: str, jobs: int | None) -> "Iterator[Workers]":
     """Worker processes, with a progress bar on a terminal."""
     from organtool.batch.parallel import Workers, processes
 
+    gc.freeze()
+    gc.enable()
     try:
         with _progress_bar(title) as progress, processes(jobs) as executor:
             yield Workers(executor, progress)

@@ -74,6 +74,7 @@ class Reader:
     _recordings: dict[File, Recording] = field(default_factory=dict)
     _digests: dict[File, str] = field(default_factory=dict)
     _notes: dict[Attack, tuple[Note, Recording, list[str]]] = field(default_factory=dict)
+    _refusals: dict[Attack, OrgantoolError] = field(default_factory=dict)
 
     def content(self, file: File) -> bytes:
         if file.name.lower().endswith(".hbw"):
@@ -101,8 +102,13 @@ class Reader:
         return self._recordings[file]
 
     def note(self, attack: Attack, pitch_hz: float | None = None) -> tuple[Note, Recording, list[str]]:
-        if attack not in self._notes:
-            self._notes[attack] = _read_note(attack, self.recording(attack.file), pitch_hz)
+        if attack not in self._notes and attack not in self._refusals:
+            try:
+                self._notes[attack] = _read_note(attack, self.recording(attack.file), pitch_hz)
+            except OrgantoolError as error:
+                self._refusals[attack] = error._in_file(attack.file.name)
+        if attack in self._refusals:
+            raise self._refusals[attack]._in_file(attack.file.name)
         return self._notes[attack]
 
     def has_note(self, attack: Attack) -> bool:

@@ -1,4 +1,4 @@
-"""WavPack. Decoding costs more than aligning, so FFmpeg is given only the blocks that are asked for."""
+"""WavPack. Decoding costs more than aligning, so only the blocks that are asked for are decoded."""
 
 from bisect import bisect_left, bisect_right
 
@@ -8,6 +8,7 @@ from organtool.arrays import Audio
 from organtool.errors import InputError, damaged
 from organtool.loader import riff
 from organtool.loader import wavpack_blocks as wv
+from organtool.loader import wavpack_decoders as decoders
 from organtool.loader.recording import Recording, make_recording, require_finite
 
 _RATES = (6000, 8000, 9600, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 64000, 88200, 96000, 192000)
@@ -74,6 +75,8 @@ class _Stream:
                 self.packets.append(data[start : block.stop])
                 self.edges.append(self.edges[-1] + block.frames)
                 start = -1
+        # Lossless integers in mono or stereo, which both decoders give alike.
+        self.is_plain = self.channels <= 2 and not any(block.flags & (wv.HYBRID | wv.FLOAT) for block in sounding)
         total = sounding[0].total_frames
         if total is not None and total != self.edges[-1]:
             raise damaged(f"is cut short: {self.edges[-1]:,} of {total:,} frames are there")
@@ -89,34 +92,15 @@ class _Stream:
         return audio[:, start - self.edges[first] : stop - self.edges[first]]
 
     def _packet(self, index: int) -> Audio:
-        import av
-
         # The release often starts in the packet where the sustain ended.
         if self.last and self.last[0] == index:
             return self.last[1]
-        codec = av.CodecContext.create("wavpack", "r")
-        codec.options = {"err_detect": "crccheck+explode"}  # else damage decodes to wrong audio
-        codec.thread_count = 1
-        try:
-            decoded = codec.decode(av.Packet(bytes(self.packets[index])))
-        except av.FFmpegError:
-            decoded = []
-        frames = self.edges[index + 1] - self.edges[index]
-        if [(frame.layout.nb_channels, frame.samples) for frame in decoded] != [(self.channels, frames)]:
+        packet = bytes(self.packets[index]), self.channels, self.edges[index + 1] - self.edges[index]
+        library = decoders.libwavpack() if self.is_plain else None
+        audio = decoders.with_libwavpack(library, *packet) if library else decoders.with_ffmpeg(*packet)
+        if audio is None:
             raise damaged(f"has damaged audio near frame {self.edges[index]:,}")
-        kind = np.dtype({"u8p": "u1", "s16p": "i2", "s32p": "i4", "fltp": "f4"}[decoded[0].format.name])
-        audio = np.array([np.frombuffer(plane, kind, frames) for plane in _planes(decoded[0])], np.float32)
-        if kind.kind == "f":
+        if not self.is_plain:
             require_finite(audio)
-        else:
-            audio -= 128 * (kind.kind == "u")
-            audio *= 2.0 ** (1 - 8 * kind.itemsize)
         self.last = index, audio
         return audio
-
-
-def _planes(frame: object) -> list[memoryview]:
-    """By index: `AudioFrame.planes` runs off the end of its array with eight channels or more."""
-    from av.audio.plane import AudioPlane
-
-    return [memoryview(AudioPlane(frame, index)) for index in range(frame.layout.nb_channels)]  # type: ignore
