@@ -1,0 +1,121 @@
+"""Build pipes and sets whose right answers are known."""
+
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import organtool
+from organtool.correlator.sounds import Tail, make_note
+from organtool.loader.audio import open_recording
+from organtool.synth.pipe import Sample, Voice, synthesise
+from organtool.synth.wav import chunk, wav_bytes
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "fixtures"
+RATE = 44_100
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+@cache
+def _synthesised(voice):
+    return synthesise(voice)
+
+
+def pipe(voice=None, **changes):
+    sample = _synthesised(replace(voice or Voice(hold_s=0.8, release_s=0.4), **changes))
+    return replace(sample, audio=sample.audio.copy())
+
+
+def tone(period=100.0, partials=(1, 0.4), frames=30_000, marker=22_000, loop=(8_000, 17_999), rate=RATE):
+    """Perfectly steady until 60 ms after the marker, so the right offset at p is (p - marker) mod period."""
+    at = np.arange(frames)
+    wave = sum(level * np.sin(2 * np.pi * number * at / period + number) for number, level in enumerate(partials, 1))
+    wave *= 0.3 * np.exp(-np.maximum(at - marker - 0.06 * rate, 0) / 600)
+    note = 69 + 12 * np.log2(rate / period / 440)
+    return Sample(np.stack([wave, 0.5 * wave], axis=1), rate, (loop,), marker, note)
+
+
+def sounds(sample):
+    audio = np.ascontiguousarray(sample.audio.T, np.float32)
+    return make_note(audio, sample.rate, sample.loops), Tail(audio, sample.rate, sample.marker_frame)
+
+
+def table_of(sample, **options):
+    markers = {"loops": sample.loops, "marker_frame": sample.marker_frame}
+    return organtool.align_arrays(sample.audio, rate=sample.rate, **markers, **options)
+
+
+def phase_error_frames(release_frames, positions, period):
+    return abs((release_frames - positions + period / 2) % period - period / 2)
+
+
+def save(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(wav_bytes(content) if isinstance(content, Sample) else content)
+    return path
+
+
+def save_all(folder, files):
+    for name, content in files.items():
+        save(folder / name, content)
+    return folder
+
+
+def package(path, files, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(path, "w", compression) as archive:
+        for name, content in files.items():
+            archive.writestr(name, wav_bytes(content) if isinstance(content, Sample) else content)
+    return path
+
+
+def riff(*chunks):
+    return chunk(b"RIFF", b"WAVE" + b"".join(chunks))
+
+
+def opened(data):
+    return open_recording("a.wav", memoryview(data))
+
+
+def packed(folder, wav, *options):
+    save(folder / "plain.wav", wav)
+    subprocess.run(["wavpack", "-q", "-y", *options, "plain.wav", "-o", "packed.wv"], cwd=folder, check=True)
+    return (folder / "packed.wv").read_bytes()
+
+
+def odf(*lines, pipes=1, rank="Flute"):
+    head = ["[Organ]", "ChurchName=Test", "NumberOfRanks=1", "[Rank001]", f"Name={rank}", "FirstMidiNoteNumber=36"]
+    return "\r\n".join([*head, f"NumberOfLogicalPipes={pipes}", *lines, ""])
+
+
+def aligned(source, out, **options):
+    return organtool.align_set(source, out, **options)["joints"]
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "organtool", *map(str, arguments)]
+
+
+def run(*arguments, code=0, **options):
+    result = subprocess.run(command(*arguments), capture_output=True, encoding="utf-8", errors="replace", **options)
+    assert "Traceback" not in result.stdout + result.stderr
+    assert result.returncode == code, result.stderr
+    return result
+
+
+def run_json(*arguments, **options):
+    return json.loads(run(*arguments, "--json", **options).stdout)
+
+
+def tree(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -1,0 +1,121 @@
+import gzip
+import subprocess
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import needs, odf, opened, package, packed, pipe, run, run_json, save, save_all, tree
+from test_definitions import hauptwerk_set
+
+from organtool.fixer.cue_points import moved_entries, with_cue_points
+from organtool.fixer.patch import with_marker
+from organtool.synth.wav import chunk, wav_bytes
+
+LATE, GOOD = pipe(marker_delay_s=0.025), pipe()
+RECORD = "organtool-fix.json"
+
+
+def test_only_the_cue_of_a_late_marker_changes_and_only_once(tmp_path):
+    late = wav_bytes(LATE) + chunk(b"LIST", b"INFOkept")
+    source = save_all(tmp_path / "set", {"a/late.wav": late, "a/good.wav": GOOD, "art/x.png": b"png", ".hidden": b"h"})
+    before = tree(source)
+    (change,) = run_json("fix", source, "-o", tmp_path / "one")["changes"]
+    assert (change["path"], change["from_frame"]) == ("a/late.wav", LATE.marker_frame)
+    assert 30 < change["moved_ms"] <= 40
+    assert change["after_db"] < change["before_db"] - 6
+    fixed, at = tree(tmp_path / "one"), late.index(b"LIST") - 4
+    expected = late[:at] + change["to_frame"].to_bytes(4, "little") + late[at + 4 :]
+    assert fixed == {**before, "a/late.wav": expected, RECORD: fixed[RECORD]}
+    assert tree(source) == before
+    assert run_json("fix", tmp_path / "one", "-o", tmp_path / "two")["changes"] == []
+    assert tree(tmp_path / "two") == fixed
+
+
+def test_a_dry_run_writes_nothing_and_the_limit_holds(tmp_path):
+    source = save(tmp_path / "late.wav", LATE)
+    (change,) = run_json("fix", source, "--dry-run", "--max-move", "100ms", "-o", tmp_path / "out")["changes"]
+    assert 40 < change["moved_ms"] <= 100
+    assert list(tmp_path.iterdir()) == [source]
+
+
+def test_a_marker_is_never_moved_into_a_loop(tmp_path):
+    sample = pipe(marker_delay_s=0.0)
+    loop_end = sample.marker_frame - 400
+    source = save(tmp_path / "a.wav", replace(sample, loops=((sample.loops[0][0], loop_end),)))
+    (change,) = run_json("fix", source, "--dry-run")["changes"]
+    assert loop_end < change["to_frame"] < sample.marker_frame
+
+
+@needs("wavpack")
+@pytest.mark.parametrize("markers_first", [False, True])
+def test_wavpack_stays_valid(markers_first, tmp_path):
+    wav = wav_bytes(LATE)
+    if markers_first:
+        at = wav.index(b"smpl", -200)
+        wav = wav[:36] + wav[at:] + wav[36:at]
+    fixed = save(tmp_path / "fixed.wv", with_marker(packed(tmp_path, wav), LATE.marker_frame, 34_000))
+    unpacked = subprocess.run(["wvunpack", "-q", fixed, "-o", "-"], capture_output=True, check=True).stdout
+    assert unpacked == with_marker(wav, LATE.marker_frame, 34_000)
+    assert opened(unpacked).marker_frame == 34_000
+    assert np.array_equal(opened(fixed.read_bytes()).read(), opened(wav).read())
+
+
+def test_a_package_stays_a_package_and_a_defined_cue_is_changed_in_the_definition(tmp_path):
+    text = odf("Pipe001=a.wav", f"Pipe002=b.wav\r\nPipe002CuePoint={LATE.marker_frame}", pipes=2)
+    source = package(tmp_path / "a.orgue", {"a.organ": text, "a.wav": LATE, "b.wav": LATE})
+    in_file, in_definition = run_json("fix", source, "-o", tmp_path / "out")["changes"]
+    with zipfile.ZipFile(tmp_path / "out/a.orgue") as archive:
+        assert {member.compress_type for member in archive.infolist()} == {zipfile.ZIP_STORED}
+        assert opened(archive.read("a.wav")).marker_frame == in_file["to_frame"]
+        assert archive.read("b.wav") == wav_bytes(LATE)
+        assert f"Pipe002CuePoint={in_definition['to_frame']} ;" in archive.read("a.organ").decode()
+    assert run_json("fix", tmp_path / "out/a.orgue", "--dry-run")["changes"] == []
+
+
+@pytest.mark.parametrize(
+    ("encoding", "line_end", "wrap"),
+    [("latin-1", "\r\n", bytes), ("utf-8-sig", "\n", gzip.compress), ("utf-16", "\r\n", bytes)],
+)
+def test_definition_only_keeps_everything_else(encoding, line_end, wrap, tmp_path):
+    text = odf("Pipe001=a.wav ; spät", "Pipe002=a.wav", "Pipe003=g.wav", pipes=3).replace("\r\n", line_end)
+    source = save_all(tmp_path / "set", {"a.organ": wrap(text.encode(encoding)), "a.wav": LATE, "g.wav": GOOD})
+    (change,) = run_json("fix", source / "a.organ", "--definition-only", "-o", source)["changes"]
+    data = (source / "a-fixed.organ").read_bytes()
+    lines = (data if wrap is bytes else gzip.decompress(data)).decode(encoding).splitlines(keepends=True)
+    added = [line for line in lines if "CuePoint" in line]
+    assert [line.split()[0] for line in added] == [f"Pipe00{number}CuePoint={change['to_frame']}" for number in (1, 2)]
+    assert "".join(line for line in lines if line not in added) == text
+    assert all(line.endswith(line_end) for line in added)
+    run("fix", source / "a-fixed.organ", "--definition-only", "-o", tmp_path / "again")
+    assert tree(tmp_path / "again") == {"a-fixed.organ": data}
+
+
+def test_cue_points_in_awkward_text():
+    text = "[Rank001]\npipe001=a\nPipe001CuePoint=1\nPIPE001CUEPOINT = 9 ; mine\n[Rank002]\nPipe001=b"
+    moves = {("rank001", "pipe001"): (9, 5), ("rank002", "pipe001"): (8, 4)}
+    assert with_cue_points(text, moves) == (
+        "[Rank001]\npipe001=a\nPipe001CuePoint=1\nPIPE001CUEPOINT = 5 ; mine ;organtool moved this from 9 to 5\n"
+        "[Rank002]\nPipe001=b\nPipe001CuePoint=4 ;organtool moved this from 8 to 4"
+    )
+    assert moved_entries(with_cue_points(text, moves)) == set(moves)
+
+
+def test_sets_that_reach_outside_their_folder_keep_their_layout(tmp_path):
+    definition = hauptwerk_set(tmp_path / "set", LATE)
+    converted = save(tmp_path / "set/GO/a.organ", odf(r"Pipe001=..\OrganInstallationPackages\000007\f\a.wav").encode())
+    save(tmp_path / "set/OrganInstallationPackages/000008/another organ.wav", GOOD)
+    samples = {f"OrganInstallationPackages/000007/f/{name}" for name in ("a.wav", "r.wav", "secret.hbw")}
+    for source in (definition, converted):
+        out = tmp_path / source.parent.name
+        (change,) = run_json("fix", source, "-o", out)["changes"]
+        assert set(tree(out)) == {*samples, RECORD, f"{source.parent.name}/{source.name}"}
+        assert opened(tree(out)["OrganInstallationPackages/000007/f/a.wav"]).marker_frame == change["to_frame"]
+
+
+def test_nobodys_files_are_replaced(tmp_path):
+    source, other = (save_all(tmp_path / name, {"a.wav": LATE}) for name in ("set", "other"))
+    before = tree(tmp_path)
+    for given, out in ((source, source), (source, source / "fixed"), (source, other), (source / "a.wav", source)):
+        run("fix", given, "-o", out, code=2)
+    assert tree(tmp_path) == before

@@ -1,0 +1,57 @@
+"""On recordings by Lars Palo and a definition by Andrew Hall, which are not part of this project."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from helpers import aligned, opened, run, run_json, save
+
+import organtool
+from organtool.synth.pipe import Sample
+from organtool.synth.wav import split, wav_bytes
+
+
+def test_the_demo_organ_is_driven_by_its_definition(real, tmp_path):
+    rows = aligned(real / "demo.orgue", tmp_path)
+    assert Counter(row["status"] for row in rows) == {"aligned": 84, "skipped": 7}
+    assert {(row["rank"], row["key"]) for row in rows if row["attack"] == "Hautbois8/043-G.wav"} == {
+        ("Hautbois 8'", 43)
+    }
+
+
+@pytest.mark.parametrize("name", ["demo.orgue", "posaune16", "salicional8"])
+def test_real_tables_are_near_the_limit(real, name):
+    result = run_json("compare", real / name)
+    for zone in ("sustain", "attack"):
+        assert result[zone]["organtool"]["mismatch_db"] <= result[zone]["exhaustive"]["mismatch_db"] + 0.75
+
+
+def test_split_samples_give_the_cells_of_the_originals(real, tmp_path):
+    originals = sorted((real / "salicional8").glob("*.wav"))
+    for path in originals:
+        recording = opened(path.read_bytes())
+        whole = Sample(
+            recording.read().T, recording.rate, recording.loops, recording.marker_frame, recording.pitch_note
+        )
+        for folder, part in zip(("A0", "R0"), split(whole), strict=True):
+            save(tmp_path / "set" / folder / path.name, wav_bytes(part, "FLOAT"))
+    for path, row in zip(originals, aligned(tmp_path / "set", tmp_path), strict=True):
+        assert np.array_equal(organtool.read_table(tmp_path / row["table"]).cells, organtool.align_sample(path).cells)
+
+
+def test_a_large_definition_without_its_audio(real):
+    releases = [
+        one for pipe in run_json("inspect", real / "definitions/buckeburg.organ")["pipes"] for one in pipe["releases"]
+    ]
+    assert len(releases) == 11_545
+    assert {type(release["max_hold_ms"]) for release in releases} == {int, type(None)}
+
+
+def test_the_late_markers_of_a_reed_are_found_and_fixed(real, tmp_path):
+    findings = run_json("check", real / "posaune16")["findings"]
+    assert [one["path"] for one in findings if one["code"] == "marker-inside-loop"] == ["048-C.wav"]
+    assert sum(one["code"] == "late-marker" for one in findings) > 20
+    run("fix", real / "posaune16", "-o", tmp_path)
+    before, after = (run_json("compare", source)["sustain"] for source in (real / "posaune16", tmp_path))
+    assert after["organtool"]["mismatch_db"] < before["organtool"]["mismatch_db"] - 7
+    assert after["level-and-slope"]["mismatch_db"] < before["level-and-slope"]["mismatch_db"]
