@@ -1,5 +1,6 @@
 """What a user can choose about alignment, and the lengths that follow from a pipe's period."""
 
+import math
 from dataclasses import dataclass
 
 from organtool.errors import UsageError
@@ -37,6 +38,11 @@ class Settings:
 
 def usual_fade_frames(period_frames: float | None, rate: int) -> int:
     return int(max(2 * (period_frames or 0), 0.012 * rate))
+
+
+def hop_frames(rate: int) -> int:
+    """The length of a cell, about 1.4 ms: 64 frames at 44.1 and 48 kHz."""
+    return 1 << round(math.log2(rate / 700))
 
 
 def search_frames(period_frames: float | None, rate: int) -> int:

@@ -9,13 +9,8 @@ from organtool.correlator.search import search
 from organtool.correlator.sounds import Note, Tail, fingerprint, is_silent, last_loop
 from organtool.correlator.survey import best_start
 from organtool.errors import SilentReleaseError, TinyReleaseError
-from organtool.settings import USUAL_LEAD_IN_S, Settings, search_frames
+from organtool.settings import USUAL_LEAD_IN_S, Settings, hop_frames, search_frames
 from organtool.table import OFFSET_STEPS, Table, pack_cells
-
-
-def hop_frames(rate: int) -> int:
-    """About 1.4 ms: 64 frames at 44.1 and 48 kHz."""
-    return 1 << round(math.log2(rate / 700))
 
 
 def needed_span(note: Note, settings: Settings, release_rate: int) -> tuple[int, int]:
@@ -95,7 +90,7 @@ def _coverage(note: Note, reach_frames: int | None) -> tuple[int, int]:
     if reach_frames is None or reach_frames >= note.frames:
         return note.frames, note.frames - last_loop(note.loops)[0]
     period = note.period_frames or 1.0
-    multiples = period * np.arange(1, max(2, int(0.02 * note.rate / period)))
+    multiples = period * np.arange(1, max(2, int(0.05 * note.rate / period)))
     wrap = round(multiples[(abs(multiples - np.rint(multiples)) / multiples).argmin()])
     covered = min(max(reach_frames, wrap), note.frames)
     return covered, min(wrap, covered)

@@ -16,3 +16,9 @@ def fit_cosine(before: Floats, at: Floats, after: Floats) -> tuple[Floats, Float
     cosine = np.clip((before + after) * scale, -0.9, 1 - 1e-6)
     tangent = (after - before) * scale * peak / np.sqrt(1 - cosine * cosine)
     return np.arctan(tangent) / np.arccos(cosine), at * np.sqrt(1 + tangent * tangent)
+
+
+def height_error(window: Floats) -> float:
+    """About how far `fit_cosine` misjudges a peak of this sound: the variance of its squared frequencies, scaled."""
+    power, slope, bend = (float(np.square(np.diff(window, order)).mean()) + 1e-30 for order in range(3))
+    return max(bend / power - (slope / power) ** 2, 0) / 64

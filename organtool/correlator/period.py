@@ -27,7 +27,8 @@ def measure_period(sustain: Audio, rate: int, hint_frames: float | None = None) 
         if len(near):
             hinted = int(near[misfit[near].argmin()])
             # Every multiple of a period fits too, so a hint must do better than anything shorter.
-            beats_shorter = not (misfit[lags < 0.9 * lags[hinted]] <= 1.5 * misfit[hinted] + 0.002).any()
+            slack = 0.002 + 0.5 / lags**2  # the peak of a very short lag is measured less well
+            beats_shorter = not (misfit <= 1.5 * misfit[hinted] + slack)[lags < 0.9 * lags[hinted]].any()
             if beats_shorter and misfit[hinted] <= misfit.min() + 0.2:
                 chosen = hinted
     return _refined(float(lags[chosen]), lags[misfit <= misfit[chosen] + 0.1])

@@ -5,6 +5,7 @@ cells around it. Offsets are grouped into slots, a hop wide. A few windows are s
 takes its peak from the windows on either side of it, and each cell keeps its best slot.
 """
 
+import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,11 +14,12 @@ import numpy as np
 from organtool.arrays import Audio, Floats
 from organtool.correlator.fundamental import Fundamentals
 from organtool.correlator.ncc import energy_by_hop, overlap_weights
+from organtool.correlator.peaks import height_error
 from organtool.correlator.sounds import Note
 from organtool.correlator.sweep import Sweep, sweep_frames
 
-_LATE_COST = 0.02  # the last slot must beat the first by 0.09 dB,
-_TIE_COST = 1e-4  # and by this much correlation, so that equally good offsets go to the earliest
+_LATE_COST = 0.02  # the last slot must beat the first by 0.09 dB
+_TIE_COST = 3e-4  # correlations this close are equally good, and the first period keeps the entry
 _FLIP_COST = 1.26  # an entry with the fundamental in phase may fit 1 dB worse
 
 
@@ -39,10 +41,13 @@ def search(note: Note, release: Audio, cells: int, hop_frames: int, window_frame
     margin = max((b - a for a, b in pairwise(swept)), default=0)
     frames = sweep_frames(cells + 2 * margin + 1, window_frames, hop_frames)
     held = note.held(-margin * hop_frames, frames - margin * hop_frames)
-    sweep = Sweep(held, weights, hop_frames)
+    period = note.period_frames or hop_frames
+    # The peaks of a bright treble pipe are too sharp to be judged from whole frames.
+    error = height_error(release[:, :window_frames])
+    steps = 2 if error > _TIE_COST and period < hop_frames else 1
+    sweep = Sweep(held, weights, hop_frames, steps)
 
     # A slot that holds several periods needs only its earliest.
-    period = note.period_frames or hop_frames
     last_frames = min(hop_frames, int(period) + 2)
     peaks = {k: sweep.peaks(release[:, (k + 1) * hop_frames :][:, :window_frames], last_frames) for k in swept}
 
@@ -60,7 +65,8 @@ def search(note: Note, release: Audio, cells: int, hop_frames: int, window_frame
 
     slot_numbers = np.arange(slots, dtype=np.float32)[:, None]
     offsets = (slot_numbers + 1) * hop_frames - lags
-    costs = np.maximum(1 - fits, 0) * (1 + _LATE_COST / slots * slot_numbers) + _TIE_COST / slots * slot_numbers
+    costs = np.maximum(1 - fits, 1e-5) * (1 + _LATE_COST / slots * slot_numbers)
+    costs[math.ceil(period / hop_frames) :] += _TIE_COST + error / steps
     costs[-2:] += 4 * (offsets[-2:] > latest)
     every = np.arange(cells)
     best = costs.argmin(0)

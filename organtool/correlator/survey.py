@@ -9,7 +9,7 @@ from organtool.arrays import Floats
 from organtool.correlator.ncc import correlate, mismatch_db, overlap_weights
 from organtool.correlator.peaks import fit_cosine
 from organtool.correlator.sounds import Note, Tail
-from organtool.settings import search_frames
+from organtool.settings import hop_frames, search_frames
 
 THOROUGH_PROBES = 32
 QUICK_PROBES = 5
@@ -34,7 +34,7 @@ class Move:
 
 def best_start(note: Note, tail: Tail, window_frames: int, earliest_frame: int, probes: int = THOROUGH_PROBES) -> Move:
     """The smallest move back from the marker, to `earliest_frame` at most, that gets nearly all of the gain."""
-    grid = max(1, note.rate // 2000)
+    grid = hop_frames(note.rate) // 2
     step = grid * tail.rate / note.rate
     back = max(0, int((tail.marker_frame - max(earliest_frame, tail.first_frame)) / step))
     ahead = search_frames(note.period_frames, note.rate) // grid
@@ -44,7 +44,8 @@ def best_start(note: Note, tail: Tail, window_frames: int, earliest_frame: int, 
     last = max(note.frames - window_frames - back * grid, (note.sustain_frame + note.frames) // 2)
     positions = (note.sustain_frame + (last - note.sustain_frame) * (np.arange(probes) + 0.5) / probes).astype(int)
     fits = correlate(note.windows(positions, window_frames), release, overlap_weights(window_frames))
-    by_start = sliding_window_view(_best_by_block(fits, grid, back + ahead), ahead, axis=1).max(2)[:, ::-1]
+    # A table enters half a cell later than it could, on average, so the first block after a start does not count.
+    by_start = sliding_window_view(_best_by_block(fits, grid, back + ahead)[:, 1:], ahead - 1, axis=1).max(2)[:, ::-1]
     by_move = np.maximum(mismatch_db(by_start), _FLOOR_DB).mean(0)
 
     gain_db = by_move[0] - by_move.min()
