@@ -175,9 +175,10 @@ def test_wavpack_without_block_checksums_still_has_its_crc(tmp_path, either_deco
 
 
 @needs("wavpack")
-@pytest.mark.parametrize(("option", "warning"), [("-r", "lost any markers"), ("-b4", "lossy")])
-def test_wavpack_that_lost_something_says_so(option, warning, tmp_path):
-    assert warning in opened(packed(tmp_path, CLEAN, option)).warnings[0]
+def test_hybrid_wavpack_is_read_with_a_warning(tmp_path):
+    recording = opened(packed(tmp_path, CLEAN, "-b4"))
+    assert "lossy" in recording.warnings[0]
+    assert 0 < abs(recording.read() - opened(CLEAN).read()).max() < 0.02
 
 
 def aiff():

@@ -32,6 +32,11 @@ def test_encodings(encoding, wrap, tmp_path):
     assert (row["status"], row["rank"], row["key"], row["attack"]) == ("aligned", "Flöjt 8'", 36, "Flöjt/036-C#.wav")
 
 
+def test_a_stray_byte_does_not_spoil_utf_8(tmp_path):
+    text = odf("Pipe001=Flöjt.wav", rank="Flöjt").encode() + b"; \xe9"
+    assert rows_of(tmp_path, text, {"Flöjt.wav": SAMPLE})[0]["status"] == "aligned"
+
+
 def test_report_19_wrong_case_is_found_and_mentioned(tmp_path):
     (row,) = rows_of(tmp_path, odf(r"Pipe001=FLUTE\036.WAV"), {"Flute/036.wav": SAMPLE})
     assert (row["status"], row["attack"]) == ("aligned", "Flute/036.wav")

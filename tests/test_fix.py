@@ -33,7 +33,7 @@ def test_only_the_cue_of_a_late_marker_changes_and_only_once(tmp_path):
 
 
 def test_a_dry_run_writes_nothing_and_the_limit_holds(tmp_path):
-    source = save(tmp_path / "late.wav", LATE)
+    source = save(tmp_path / "late.wav", pipe(marker_delay_s=0.05))
     (change,) = run_json("fix", source, "--dry-run", "--max-move", "100ms", "-o", tmp_path / "out")["changes"]
     assert 40 < change["moved_ms"] <= 100
     assert list(tmp_path.iterdir()) == [source]

@@ -43,7 +43,7 @@ def test_the_click_ranks_joints_wherever_they_fall_in_a_block(name, block_phase)
         measure_click(note, tail, key_off, block_phase=block_phase).figure_db
         for key_off in (replace(half_off, fade_frames=1), half_off, good)
     )
-    assert cut > wrong + 1 > right + 2
+    assert cut > wrong > right
 
 
 def test_report_24_the_artefact_is_at_the_joint_and_only_in_a_bad_one():

@@ -14,6 +14,7 @@ _PREVIEW = re.compile(r"\.preview(\.[a-z-]+)?\.wav$")
 _ATTACKS = re.compile(r"a(t?)\d+|att(?:ack)?s?[ _-]?\d*")
 _NUMBERED_RELEASES = re.compile(r"r(t?)(\d+)")
 _PLAINLY_RELEASES = re.compile(r"rel(ease)?s?[ _-]?\d*")
+_MAYBE_RELEASES = re.compile(r"(?:^|[^a-z]|trem|short|med|medium|mid|long)rel|^[sml]$")
 _NO_LIMIT_MS = 99_999
 
 
@@ -49,7 +50,7 @@ def read_folders(files: list[File], root_name: str) -> list[Pipe]:
 
 
 def _role(folder: str, ranks: set[str]) -> _Role:
-    """A name like 'Barrel' or 'L' means releases only inside a folder that has attacks."""
+    """A name like 'R1' or 'L' means releases only inside a folder that has attacks."""
     parent, name = posixpath.split(folder)
     name, is_in_rank = name.lower(), parent in ranks
     if not name:
@@ -58,7 +59,7 @@ def _role(folder: str, ranks: set[str]) -> _Role:
         role = _role(parent, ranks)
         return replace(role, is_tremulant=role.is_tremulant or bool(attacks[1]), shares_releases=bool(attacks[1]))
     numbered = _NUMBERED_RELEASES.fullmatch(name)
-    if _PLAINLY_RELEASES.fullmatch(name) or (is_in_rank and (numbered or "rel" in name or name in ("s", "m", "l"))):
+    if _PLAINLY_RELEASES.fullmatch(name) or (is_in_rank and (numbered or _MAYBE_RELEASES.search(name))):
         role = _role(parent, ranks)
         is_tremulant = role.is_tremulant or "trem" in name or bool(numbered and numbered[1])
         digits = re.search(r"[0-9]{1,9}", name)

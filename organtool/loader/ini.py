@@ -63,11 +63,10 @@ def _guess_encoding(data: bytes) -> str:
         return "utf-16-le"
     if data[0:8:2] == bytes(4) and data[1:2] != b"\0":
         return "utf-16-be"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "latin-1"
-    return "utf-8"
+    # Latin-1 is hardly ever valid UTF-8, but UTF-8 may have a stray byte.
+    accents = data.translate(bytes(32 if byte < 128 else byte for byte in range(256))).split(maxsplit=10_000)[:10_000]
+    invalid = sum("\ufffd" in run.decode(errors="replace") for run in accents)
+    return "latin-1" if 2 * invalid > len(accents) else "utf-8"
 
 
 def entries(text: str) -> Iterator[tuple[str, str, str, re.Match[str]]]:

@@ -9,11 +9,20 @@ from organtool.errors import damaged
 from organtool.loader.recording import Markers, Recording, make_recording, require_finite
 
 
+class _Bytes(io.BytesIO):
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        # Damaged files make libsndfile seek anywhere, and an error in its callback would print a traceback.
+        try:
+            return super().seek(offset, whence)
+        except (ValueError, OverflowError):
+            return super().seek(0, io.SEEK_END)
+
+
 def open_with_libsndfile(name: str, data: memoryview, markers: Markers) -> Recording:
     import soundfile
 
     try:
-        info = soundfile.info(io.BytesIO(data))
+        info = soundfile.info(_Bytes(data))
     except soundfile.LibsndfileError as error:
         raise damaged(f"cannot be decoded ({error.error_string.rstrip('.')})") from None
     decoded: list[Audio] = []
@@ -22,7 +31,7 @@ def open_with_libsndfile(name: str, data: memoryview, markers: Markers) -> Recor
         # All at once: libsndfile finds damage only by reading through it.
         if not decoded:
             try:
-                audio = soundfile.read(io.BytesIO(data), dtype="float32", always_2d=True)[0]
+                audio = soundfile.read(_Bytes(data), dtype="float32", always_2d=True)[0]
             except soundfile.LibsndfileError as error:
                 raise damaged(f"has damaged audio ({error.error_string.rstrip('.')})") from None
             if len(audio) != info.frames:

@@ -32,9 +32,9 @@ def open_wav(name: str, data: memoryview) -> Recording:
         raise damaged(f"has a format that contradicts itself: {channels} x {bits} bits in {frame_bytes} bytes")
     missing = int.from_bytes(data[4:8], "little") + 8 - len(data)
     if data[:4] == b"RIFF" and 8 < missing < 1 << 30:
-        if not markers.loops and not markers.cues:
-            raise damaged(f"is cut short by {missing:,} bytes, where its markers would be")
-        markers.warnings.append(f"the file is {missing:,} bytes shorter than its header says; markers may be lost")
+        if not (markers.loops and markers.cues):
+            raise damaged(f"is cut short by {missing:,} bytes, where markers may have been")
+        markers.warnings.append(f"the file is {missing:,} bytes shorter than its header says")
     decode = partial(_decode, data, audio.start, channels, width, np.dtype(_TYPES[tag, width]))
     recording = make_recording(name, "WAV", rate, channels, audio.size // frame_bytes, markers, decode)
     if tag == _FLOAT:

@@ -26,7 +26,7 @@ def with_ffmpeg(packet: bytes, channels: int, frames: int) -> Audio | None:
         return None
     kind = np.dtype(_FFMPEG_TYPES[decoded[0].format.name])
     # By index: `AudioFrame.planes` can run off the end of its array with eight channels or more.
-    planes = (memoryview(AudioPlane(decoded[0], index)) for index in range(channels))  # type: ignore
+    planes = (memoryview(AudioPlane(decoded[0], index)) for index in range(channels))
     audio = np.array([np.frombuffer(plane, kind, frames) for plane in planes], np.float32)
     if kind.kind == "u":
         audio -= 128
