@@ -38,10 +38,10 @@ def pipe(voice=None, **changes):
 
 
 def tone(period=100.0, partials=(1, 0.4), frames=30_000, marker=22_000, loop=(8_000, 17_999), rate=RATE):
-    """Perfectly steady until 60 ms after the marker, so the right offset at p is (p - marker) mod period."""
+    """Perfectly steady until 90 ms after the marker, so the right offset at p is (p - marker) mod period."""
     at = np.arange(frames)
     wave = sum(level * np.sin(2 * np.pi * number * at / period + number) for number, level in enumerate(partials, 1))
-    wave *= 0.3 * np.exp(-np.maximum(at - marker - 0.06 * rate, 0) / 600)
+    wave *= 0.3 * np.exp(-np.maximum(at - marker - 0.09 * rate, 0) / 600)
     note = 69 + 12 * np.log2(rate / period / 440)
     return Sample(np.stack([wave, 0.5 * wave], axis=1), rate, (loop,), marker, note)
 
