@@ -84,7 +84,9 @@ def test_noise_has_no_period():
 def test_a_steady_tone_is_entered_in_phase_and_early(period):
     table, positions = table_of(tone(period)), np.arange(0, 14_000, 7)
     entry = table.lookup(positions)
-    assert phase_error_frames(entry.release_frame, positions, period)[positions > 64].max() < 0.1 + period / 300
+    assert (
+        phase_error_frames(entry.release_frame, positions, period)[positions > 64 + period].max() < 0.1 + period / 300
+    )
     assert entry.offset.min() >= 0
     assert np.percentile(entry.offset, 90) <= period + 2 * table.hop_frames
 

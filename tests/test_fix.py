@@ -12,7 +12,8 @@ from organtool.fixer.cue_points import moved_entries, with_cue_points
 from organtool.fixer.patch import with_marker
 from organtool.synth.wav import chunk, wav_bytes
 
-LATE, GOOD = pipe(marker_delay_s=0.025), pipe()
+# So late that a second search, from the moved marker, would gain again.
+LATE, GOOD = pipe(marker_delay_s=0.04), pipe()
 RECORD = "organtool-fix.json"
 
 
@@ -69,7 +70,7 @@ def test_a_package_stays_a_package_and_a_defined_cue_is_changed_in_the_definitio
         assert {member.compress_type for member in archive.infolist()} == {zipfile.ZIP_STORED}
         assert opened(archive.read("a.wav")).marker_frame == in_file["to_frame"]
         assert archive.read("b.wav") == wav_bytes(LATE)
-        assert f"Pipe002CuePoint={in_definition['to_frame']} ;" in archive.read("a.organ").decode()
+        assert f"Pipe002CuePoint={in_definition['to_frame']}\r\n" in archive.read("a.organ").decode()
     assert run_json("fix", tmp_path / "out/a.orgue", "--dry-run")["changes"] == []
 
 
@@ -84,7 +85,7 @@ def test_definition_only_keeps_everything_else(encoding, line_end, wrap, tmp_pat
     data = (source / "a-fixed.organ").read_bytes()
     lines = (data if wrap is bytes else gzip.decompress(data)).decode(encoding).splitlines(keepends=True)
     added = [line for line in lines if "CuePoint" in line]
-    assert [line.split()[0] for line in added] == [f"Pipe00{number}CuePoint={change['to_frame']}" for number in (1, 2)]
+    assert [line.strip() for line in added] == [f"Pipe00{number}CuePoint={change['to_frame']}" for number in (1, 2)]
     assert "".join(line for line in lines if line not in added) == text
     assert all(line.endswith(line_end) for line in added)
     run("fix", source / "a-fixed.organ", "--definition-only", "-o", tmp_path / "again")
@@ -95,10 +96,10 @@ def test_cue_points_in_awkward_text():
     text = "[Rank001]\npipe001=a\nPipe001CuePoint=1\nPIPE001CUEPOINT = 9 ; mine\n[Rank002]\nPipe001=b"
     moves = {("rank001", "pipe001"): (9, 5), ("rank002", "pipe001"): (8, 4)}
     assert with_cue_points(text, moves) == (
-        "[Rank001]\npipe001=a\nPipe001CuePoint=1\nPIPE001CUEPOINT = 5 ; mine ;organtool moved this from 9 to 5\n"
-        "[Rank002]\nPipe001=b\nPipe001CuePoint=4 ;organtool moved this from 8 to 4"
+        "[Rank001]\npipe001=a\nPipe001CuePoint=1\n;organtool moved PIPE001CUEPOINT from 9 to 5\n"
+        "PIPE001CUEPOINT = 5 ; mine\n[Rank002]\nPipe001=b\nPipe001CuePoint=4"
     )
-    assert moved_entries(with_cue_points(text, moves)) == set(moves)
+    assert moved_entries(with_cue_points(text, moves)) == {("rank001", "pipe001")}
 
 
 def test_sets_that_reach_outside_their_folder_keep_their_layout(tmp_path):

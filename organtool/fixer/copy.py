@@ -10,7 +10,7 @@ from typing import IO
 
 from organtool.batch.parallel import Progress
 from organtool.errors import UsageError
-from organtool.fixer.cue_points import MARK, with_cue_points
+from organtool.fixer.cue_points import with_cue_points
 from organtool.fixer.moves import RECORD_NAME, Change, Proposal
 from organtool.fixer.patch import with_marker
 from organtool.loader.files import File, loose_file
@@ -30,8 +30,8 @@ def write_definition(sample_set: SampleSet, changes: list[Change], out: Path) ->
     if target.exists() and target.samefile(sample_set.definition.path):
         target = target.with_name(f"{target.stem}-fixed{target.suffix}")
     data = _fixed_definition(sample_set, changes)
-    if target.exists() and target.read_bytes() != data and MARK not in read_text(loose_file(target)).text:
-        raise UsageError("is already there and is not replaced", "Choose another folder", str(target))
+    if target.exists() and target.read_bytes() != data:
+        raise UsageError("is already there and is not replaced", "Remove it, or choose another folder", str(target))
     write_whole(target, data)
     return target
 

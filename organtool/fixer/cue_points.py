@@ -6,23 +6,21 @@ from organtool.loader.ini import entries
 
 Entry = tuple[str, str]  # the section and the key that name a release, in lower case
 
-MARK = ";organtool moved this from"
 _KEY = "cuepoint"
-_MARKED = re.compile(rf"{MARK} \d+ to (\d+)")
-_VALUE = re.compile(r"=[ \t]*([^;\r\n]*?)[ \t]*(?=[;\r\n]|$)")
+# On a line of its own: GrandOrgue 3.9 warns of a comment after a number.
+_COMMENT = ";organtool moved {} from {} to {}"
+_COMMENTS = re.compile(_COMMENT.format(r"(\w+)", r"\d+", r"(\d+)"))
+_VALUE = re.compile(r"([^=]*=[ \t]*)[^;\s]*")
 
 
 def moved_entries(text: str) -> set[Entry]:
-    """Those whose cue point is still as an earlier fix left it."""
-    return {
-        (section, key.removesuffix(_KEY))
-        for section, key, value, line in entries(text)
-        if key.endswith(_KEY) and (marked := _MARKED.search(line[0])) and marked[1] == value
-    }
+    """Those whose cue point an earlier fix replaced."""
+    moved = set(_COMMENTS.findall(text.lower()))
+    return {(section, key.removesuffix(_KEY)) for section, key, value, _ in entries(text) if (key, value) in moved}
 
 
 def with_cue_points(text: str, moves: dict[Entry, tuple[int, int]]) -> str:
-    """`moves` gives each release's old and new frame."""
+    """`moves` gives each release's old and new frame. A value that is replaced is kept in a comment."""
     # Of repeated keys the last one counts.
     lines = {
         (section, key): line for section, key, _, line in entries(text) if (section, key.removesuffix(_KEY)) in moves
@@ -32,14 +30,13 @@ def with_cue_points(text: str, moves: dict[Entry, tuple[int, int]]) -> str:
     for (section, key), (old_frame, new_frame) in moves.items():
         line = lines.get((section, key + _KEY)) or lines[section, key]
         content = line[0].rstrip("\r\n")
-        line_end, comment = line[0][len(content) :], f" {MARK} {old_frame} to {new_frame}"
+        line_end, spelled = line[0][len(content) :], content.partition("=")[0].strip()
         if (section, key + _KEY) in lines:
-            value = _VALUE.search(content)
-            assert value
-            edited = _MARKED.sub("", content[: value.start(1)] + str(new_frame) + content[value.end(1) :]) + comment
+            first = _COMMENT.format(spelled, old_frame, new_frame)
+            second = _VALUE.sub(rf"\g<1>{new_frame}", content, count=1)
         else:
-            edited = f"{content}{line_end or usual_end}{content.partition('=')[0].strip()}CuePoint={new_frame}{comment}"
-        edits.append((line.start(), line.end(), edited + line_end))
+            first, second = content, f"{spelled}CuePoint={new_frame}"
+        edits.append((line.start(), line.end(), first + (line_end or usual_end) + second + line_end))
     pieces, at = [], 0
     for start, stop, edited in sorted(edits):
         pieces += [text[at:start], edited]

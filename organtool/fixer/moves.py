@@ -12,7 +12,9 @@ from organtool.batch.each import for_each_joint
 from organtool.batch.outcome import ALIGNED, Outcome
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan
-from organtool.correlator.survey import CLEAR_GAIN_DB, best_start
+from organtool.correlator.build import needed_span
+from organtool.correlator.sounds import Tail
+from organtool.correlator.survey import CLEAR_GAIN_DB, Move, best_start
 from organtool.errors import InputError
 from organtool.fixer.cue_points import moved_entries
 from organtool.fixer.patch import with_marker
@@ -81,17 +83,26 @@ def propose(plan: Plan, source: Path, most_s: float, definition_only: bool, work
     return Proposal(changes, left, pairs, earlier)
 
 
-def _measure(most_s: float, definition_only: bool, audio: JointAudio) -> dict[str, Any]:
-    note, release, marker = audio.note, audio.release, audio.tail.marker_frame
-    recording, window_frames = audio.release_recording, Settings().window_frames(note.period_frames, note.rate)
+def _best_move(audio: JointAudio, marker: int, most_s: float) -> Move:
+    note, recording, settings = audio.note, audio.release_recording, Settings(lead_in_s=most_s)
+    before, after = needed_span(note, settings, recording.rate)
+    first, end = max(marker - before, 0), min(marker + after, audio.release.end_frame or recording.frames)
     earliest = max(marker - int(most_s * recording.rate), audio.earliest_marker_frame)
-    first = min(audio.tail.first_frame, max(earliest - 64, 0))
-    tail = replace(audio.tail, audio=recording.read(first, audio.tail.end_frame), first_frame=first)
-    move = best_start(note, tail, window_frames, earliest)
+    tail = Tail(recording.read(first, end), recording.rate, marker, first)
+    return best_start(note, tail, settings.window_frames(note.period_frames, note.rate), earliest)
+
+
+def _measure(most_s: float, definition_only: bool, audio: JointAudio) -> dict[str, Any]:
+    release, recording, marker = audio.release, audio.release_recording, audio.tail.marker_frame
+    move = _best_move(audio, marker, most_s)
     if move.gain_db < CLEAR_GAIN_DB:
         return {}
+    cue = recording.marker_frame or 0
+    if cue > marker and _best_move(audio, cue, most_s).start_frame == marker:
+        return {}  # an earlier fix put this cue point in the definition
     figures = (
-        round(value, 1) for value in (1000 * (marker - move.start_frame) / tail.rate, move.before_db, move.after_db)
+        round(value, 1)
+        for value in (1000 * (marker - move.start_frame) / recording.rate, move.before_db, move.after_db)
     )
     in_definition = definition_only or release.marker_frame is not None
     change = Change(release, in_definition, recording.frames, marker, move.start_frame, *figures)

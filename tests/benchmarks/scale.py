@@ -52,12 +52,8 @@ def main(scratch):
     for count in (1_000, 10_000):
         command = align_command(linked_set(scratch / str(count), data, count), scratch / f"out{count}", "--jobs", "2")
         runs.append(time_and_peak(command))
-        print(
-            f"{count:,} files: {runs[-1][0]:.1f} s, peak {runs[-1][1]:.0f} MB; unchanged again: {seconds(command):.1f} s"
-        )
-    print(
-        f"10 times the files take {runs[1][0] / runs[0][0]:.1f} times as long and {runs[1][1] / runs[0][1]:.2f} times the memory"
-    )
+        print(f"{count:,} files: {runs[-1][0]:.1f} s, peak {runs[-1][1]:.0f} MB; again: {seconds(command):.1f} s")
+    print(f"10 times the files take {runs[1][0] / runs[0][0]:.1f} times as long")
 
 
 if __name__ == "__main__":
