@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from organtool.arrays import Floats
+from organtool.arrays import Floats, Ints
 from organtool.correlator.ncc import overlap_weights
 from organtool.correlator.sounds import Note, Tail
 from organtool.diagnostics.audition import chosen_position
@@ -97,20 +97,21 @@ def _draw_correlation(axes: Axes, correlation: Floats, rate: int, position: int)
 
 
 def _draw_peaks(axes: Axes, correlation: Floats, table: Table, position: int) -> None:
-    reach = max(int(2.5 * table.period_frames), table.hop_frames // 2) if table.period_frames else 4 * table.hop_frames
-    position = min(position, len(correlation) - 1)
-    shown = np.arange(max(position - reach, 0), min(position + reach, len(correlation)))
-    axes.plot(1000 * (shown - position) / table.attack_rate, correlation[shown], color=BLUE)
-    # An entry some way into the release follows from a peak that long before the key-off.
-    later = np.arange(shown[0], min(shown[-1] + table.search_frames, table.covered_frames))
-    skipped = (table.lookup(later).release_frame - table.start_frame) * table.attack_rate / table.release_rate
-    peaks = np.unique(np.rint(later - skipped).astype(int))
-    peaks = peaks[(peaks >= shown[0]) & (peaks <= shown[-1])]
-    axes.plot(
-        1000 * (peaks - position) / table.attack_rate, correlation[peaks], "o", color=GREEN, ms=5, label="chosen peaks"
-    )
-    axes.axvline(0, color=VERMILION)
-    axes.set(title="The same, around that key-off", xlabel="time from key-off (ms)", ylabel="correlation")
+    def peaks_for(positions: Ints) -> Ints:
+        """An entry some way into the release follows from a peak that long before the key-off."""
+        skipped = (table.lookup(positions).release_frame - table.start_frame) * table.attack_rate / table.release_rate
+        return np.rint(positions - skipped).astype(int)
+
+    reach = max(int(2.5 * table.period_frames), 16) if table.period_frames else 4 * table.hop_frames
+    middle = int(peaks_for(np.array(position)).clip(0, len(correlation) - 1))
+    shown = np.arange(max(middle - reach, 0), min(middle + reach, len(correlation)))
+    peaks = np.intersect1d(peaks_for(np.arange(shown[0], shown[-1] + table.search_frames)), shown)
+    frame_ms = 1000 / table.attack_rate
+    axes.plot((shown - position) * frame_ms, correlation[shown], color=BLUE)
+    axes.plot((peaks - position) * frame_ms, correlation[peaks], "o", color=GREEN, ms=5, label="chosen peaks")
+    if shown[0] <= position <= shown[-1]:
+        axes.axvline(0, color=VERMILION)
+    axes.set(title="The same, over a few periods", xlabel="time from key-off (ms)", ylabel="correlation")
     axes.set(ylim=(-1.05, 1.45), yticks=[-1, -0.5, 0, 0.5, 1])
     axes.legend(**_LEGEND)
 
