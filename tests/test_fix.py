@@ -1,4 +1,5 @@
 import gzip
+import os
 import subprocess
 import zipfile
 from dataclasses import replace
@@ -120,3 +121,34 @@ def test_nobodys_files_are_replaced(tmp_path):
     for given, out in ((source, source), (source, source / "fixed"), (source, other), (source / "a.wav", source)):
         run("fix", given, "-o", out, code=2)
     assert tree(tmp_path) == before
+
+
+def test_an_earlier_copy_is_finished_but_never_changed(tmp_path):
+    source, out = save_all(tmp_path / "set", {"a.wav": LATE, "b.wav": LATE}), tmp_path / "out"
+    run("fix", source, "-o", out)
+    whole = tree(out)
+    (out / "a.wav").unlink()
+    run("fix", source, "-o", out)
+    assert "already there" in run("fix", source, "-o", out, "--files", "a.wav", code=2).stderr
+    run("fix", save(tmp_path / "other/b.wav", GOOD), "-o", out, code=2)
+    assert tree(out) == whole
+    run("fix", save(tmp_path / "other/c.wav", GOOD), "-o", out)
+    assert "a.wav: already moved once" in run("fix", out, "--dry-run").stdout
+
+
+@pytest.mark.skipif(os.name == "nt", reason="makes symbolic links")
+def test_links_do_not_spoil_the_copy(tmp_path):
+    definition = hauptwerk_set(tmp_path / "disk", LATE)
+    packages = tmp_path / "disk/OrganInstallationPackages/000007"
+    (packages / "alias").symlink_to(packages / "f")
+    (packages / "f/circle").symlink_to(packages)
+    (tmp_path / "link").symlink_to(tmp_path / "disk")
+    (change,) = run_json("fix", tmp_path / "link/OrganDefinitions" / definition.name, "-o", tmp_path / "out")["changes"]
+    assert opened(tree(tmp_path / "out")[change["path"]]).marker_frame == change["to_frame"]
+
+
+def test_pictures_outside_the_folder_are_copied_too(tmp_path):
+    text = odf("Pipe001=a.wav", r"[Image001]", r"Image=..\art\console.png").encode()
+    source = save_all(tmp_path / "set", {"go/a.organ": text, "go/a.wav": LATE, "art/console.png": b"png"})
+    run("fix", source / "go/a.organ", "-o", tmp_path / "out")
+    assert set(tree(tmp_path / "out")) == {*tree(source), RECORD}

@@ -24,9 +24,10 @@ def demo(out: opt.OutFolder = Path("organtool-demo"), jobs: opt.Jobs = None) -> 
     from organtool.synth.wav import wav_bytes
 
     organ = out / "Demo organ"
-    if organ.exists() and not (organ / _NOTE_NAME).is_file():
+    note = organ / _NOTE_NAME
+    if organ.exists() and not (note.is_file() and note.read_bytes() == _NOTE):
         raise UsageError("was not made by the demo, so it is not replaced", "Choose another folder", str(organ))
-    write_whole(organ / _NOTE_NAME, _NOTE)
+    write_whole(note, _NOTE)
     for name, sample in demo_samples():
         write_whole(organ / name, wav_bytes(sample))
     say(f"Synthesised a small organ in {organ}. Two of its trumpets have late markers.")

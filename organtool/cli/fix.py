@@ -30,7 +30,8 @@ def fix(
     jobs: opt.Jobs = None,
 ) -> None:
     """Copy a set with its late release markers moved earlier, for GrandOrgue or Hauptwerk."""
-    from organtool.fixer.copy import copy_targets, write_copy, write_definition
+    from organtool.fixer.copy import write_copy, write_definition
+    from organtool.fixer.layout import copy_targets
     from organtool.fixer.moves import propose
 
     most_s = opt.settings(None, None, max_move).lead_in_s
@@ -42,14 +43,15 @@ def fix(
     if definition_only and sample_set.kind != "GrandOrgue":
         raise UsageError("has no GrandOrgue definition", "Leave out --definition-only", str(source))
     targets = copy_targets(sample_set, source, out) if out and not definition_only else {}
+    unreadable = []
     with working("Fixing", jobs) as workers:
         proposal = propose(plan, source, most_s, definition_only, workers)
         if out and definition_only:
             written = write_definition(sample_set, proposal.changes, out)
             closing = f"Wrote {written}. It plays from the folder of the original definition, unpacked, under any name."
         elif out:
-            write_copy(sample_set, proposal, targets, out, workers.progress)
-            closing = f"Wrote the copy to {out}."
+            unreadable = write_copy(sample_set, proposal, targets, out, workers.progress)
+            closing = f"Wrote the copy to {out}: {counted(len(targets) - len(unreadable), 'file')}."
         else:
             closing = "Nothing was written."
     if as_json:
@@ -59,12 +61,12 @@ def fix(
         for line in abridged([f"Left as it is: {text}" for text in proposal.left]):
             say(line)
     (warn if as_json else say)(closing)
-    finish(proposal.pairs)
+    finish(proposal.pairs, [str(error) for error in unreadable])
 
 
 def _print_changes(changes: "list[Change]", dry_run: bool) -> None:
     if not changes:
-        say("No marker would clearly gain from a move.")
+        say("No marker to move.")
         return
     rows = [
         [one.release.file.name, one.from_frame, one.to_frame, one.moved_ms, one.before_db, one.after_db]

@@ -2,7 +2,6 @@
 
 import json
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -26,6 +25,7 @@ from organtool.loader.stores import is_absolute
 from organtool.settings import Settings
 
 RECORD_NAME = "organtool-fix.json"
+_MOVED_BEFORE = "already moved once; to go further, fix the original with a larger --max-move"
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,13 @@ class Proposal:
 
 def propose(plan: Plan, source: Path, most_s: float, definition_only: bool, workers: Workers) -> Proposal:
     """A marker that was moved once stays: a second search would start from it, and go past the limit."""
-    earlier = _earlier_changes(source)
+    earlier = next(filter(None, map(recorded_changes, (source.resolve(), *source.resolve().parents))), [])
     moved_in_files = {(row["frames"], row["to_frame"]) for row in earlier}
     definition = plan.sample_set.definition if plan.sample_set.kind == "GrandOrgue" else None
     moved_in_definition = moved_entries(read_text(definition).text) if definition else set()
     by_marker: dict[tuple[File, int | None], Joint] = {}
     for joint in plan.joints:
-        if joint.release and joint.release.entry not in moved_in_definition:
+        if joint.release:
             by_marker.setdefault(joint.release.marker_id, replace(joint, attack=joint.lead_attack or joint.attack))
 
     work = partial(_measure, most_s, definition_only)
@@ -71,11 +71,13 @@ def propose(plan: Plan, source: Path, most_s: float, definition_only: bool, work
     changes, left = [], []
     for _, outcome in pairs:
         change = outcome.facts.get("change") if outcome.status == ALIGNED else None
-        if not change or (change.frames, change.from_frame) in moved_in_files:
+        if not change:
             continue
         obstacle = outcome.facts["obstacle"]
         if change.to_frame <= loop_ends[change.release.file]:
             obstacle = "the better frame lies in a loop of another pipe"
+        if (change.frames, change.from_frame) in moved_in_files or change.release.entry in moved_in_definition:
+            obstacle = _MOVED_BEFORE
         if obstacle:
             left.append(f"{change.release.file.name}: {obstacle}")
         else:
@@ -97,15 +99,15 @@ def _measure(most_s: float, definition_only: bool, audio: JointAudio) -> dict[st
     move = _best_move(audio, marker, most_s)
     if move.gain_db < CLEAR_GAIN_DB:
         return {}
-    cue = recording.marker_frame or 0
-    if cue > marker and _best_move(audio, cue, most_s).start_frame == marker:
-        return {}  # an earlier fix put this cue point in the definition
     figures = (
         round(value, 1)
         for value in (1000 * (marker - move.start_frame) / recording.rate, move.before_db, move.after_db)
     )
     in_definition = definition_only or release.marker_frame is not None
     change = Change(release, in_definition, recording.frames, marker, move.start_frame, *figures)
+    cue = recording.marker_frame or 0
+    if cue > marker and _best_move(audio, cue, most_s).start_frame == marker:
+        return {"change": change, "obstacle": _MOVED_BEFORE}  # by a cue point that was added to the definition
     return {"change": change, "obstacle": "" if in_definition else _obstacle(change)}
 
 
@@ -127,10 +129,9 @@ def _defined_loop_ends(sample_set: SampleSet) -> dict[File, int]:
     return ends
 
 
-def _earlier_changes(source: Path) -> list[dict[str, Any]]:
-    source = source.resolve()
-    for folder in (source, *source.parents):
-        with suppress(OSError, ValueError, TypeError, KeyError):
-            rows = json.loads((folder / RECORD_NAME).read_bytes())["changes"]
-            return [row for row in rows if type(row["frames"]) is type(row["to_frame"]) is int]
-    return []
+def recorded_changes(folder: Path) -> list[dict[str, Any]]:
+    try:
+        rows = json.loads((folder / RECORD_NAME).read_bytes())["changes"]
+        return [row for row in rows if type(row["frames"]) is type(row["to_frame"]) is int]
+    except (OSError, ValueError, TypeError, KeyError):
+        return []
