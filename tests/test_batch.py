@@ -147,3 +147,20 @@ def test_an_interrupted_run_leaves_whole_files_and_is_carried_on(kill, tmp_path)
     assert 0 < len(tables) < 600
     assert "unchanged since the last run" in run("align", first.parent, "-o", out).stdout
     assert len(tree(out)) == 602
+
+
+def test_a_narrowed_run_keeps_only_rows_that_still_hold(source, tmp_path):
+    aligned(source, tmp_path / "out")
+    save(source / "A/036.wav", tone(77.0))
+    rows = aligned(source, tmp_path / "out", ranks="B", previews=True)
+    assert [row["attack"] for row in rows] == ["A/037.wav", "B/036.wav", "B/036.wav"]
+
+
+def test_a_failure_is_tried_again(source, tmp_path, monkeypatch):
+    def no_memory(*_):
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(align_job, "table_fit", no_memory)
+        assert "does not fit in memory" in aligned(source, tmp_path / "out")[0]["reason"]
+    assert {row["status"] for row in aligned(source, tmp_path / "out")} == {"aligned"}

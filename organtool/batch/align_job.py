@@ -2,20 +2,33 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from organtool import __version__
 from organtool.batch.journal import Record, digest
-from organtool.batch.outcome import attempt
+from organtool.batch.outcome import FAILED, Outcome, attempt
 from organtool.choices import Curve, PlotFormat, TableFormat
 from organtool.correlator.survey import CLEAR_GAIN_DB, GOOD_DB, QUICK_PROBES, best_start
 from organtool.diagnostics.fit import table_fit
 from organtool.exporter.tables import ENCODERS, SUFFIXES
 from organtool.loader.joint_audio import JointAudio, Reader
-from organtool.loader.model import Joint
+from organtool.loader.model import Attack, Joint, Release
 from organtool.output import utf8, write_whole
 from organtool.settings import USUAL_LEAD_IN_S, Settings
 from organtool.table import Table
+
+
+class Task(NamedTuple):
+    joint: Joint
+    old: Record | None
+    is_asked: bool  # or else the old record is only checked
+
+
+def _digest_of(facts: list[object], reader: Reader, *sides: Attack | Release | None) -> str:
+    """Without the paths on disk, so that a set can be moved."""
+    for side in filter(None, sides):
+        facts += [replace(side, file=replace(side.file, path="", member=None)), reader.digest(side.file)]
+    return digest(utf8(repr(facts)))
 
 
 @dataclass(frozen=True)
@@ -26,27 +39,29 @@ class AlignJob:
     previews: Curve | None = None
     plots: PlotFormat | None = None
 
-    def __call__(self, group: list[tuple[Joint, Record | None]]) -> list[Record | None]:
-        """For each joint a new record, or None where the old one still holds."""
+    def __call__(self, group: list[Task]) -> list[tuple[Record | None, bool]]:
+        """For each joint its record, and whether that differs from the old one."""
         reader = Reader(self.settings)
-        records: list[Record | None] = []
-        for joint, old in group:
-            key = self._key(reader, joint)
-            is_current = old is not None and old.key == key and old.is_on_disk(self.out)
-            records.append(None if is_current else self._align(reader, joint, key))
+        records = []
+        for joint, old, is_asked in group:
+            inputs = _digest_of(
+                [joint.tuning_cents, joint.pitch_hz, joint.skip_reason, joint.warnings],
+                reader,
+                joint.attack,
+                joint.release,
+            )
+            lead_attack = joint.lead_attack if self.settings.lead_in_s else None
+            options = _digest_of(
+                [__version__, self.settings, self.format, self.previews, self.plots], reader, lead_attack
+            )
+            kept = old if old and old.inputs == inputs and old.is_on_disk(self.out) else None
+            # A failure may have been the machine's, so it is always tried again.
+            if is_asked and not (kept and kept.options == options and kept.outcome.status != FAILED):
+                kept = Record(joint.stem, inputs, options, *self._align(reader, joint))
+            records.append((kept, kept is not old))
         return records
 
-    def _key(self, reader: Reader, joint: Joint) -> str:
-        """Not the paths on disk, so that a set can be moved."""
-        parts: list[object] = [__version__, self.settings, self.format, self.previews, self.plots]
-        parts += [joint.tuning_cents, joint.pitch_hz, joint.skip_reason, joint.warnings]
-        for side in (joint.attack, joint.release, joint.lead_attack if self.settings.lead_in_s else None):
-            if side:
-                file = side.file
-                parts += [replace(side, file=replace(file, path="", member=None)), reader.digest(file)]
-        return digest(utf8(repr(parts)))
-
-    def _align(self, reader: Reader, joint: Joint, key: str) -> Record:
+    def _align(self, reader: Reader, joint: Joint) -> tuple[Outcome, dict[str, str]]:
         outputs: dict[str, str] = {}
 
         def work(audio: JointAudio) -> dict[str, Any]:
@@ -59,10 +74,10 @@ class AlignJob:
             )
             return {"table": name, **pictures, **self._figures(audio, table)}
 
-        return Record(joint.stem, key, attempt(reader, joint, work), outputs)
+        return attempt(reader, joint, work), outputs
 
     def _figures(self, audio: JointAudio, table: Table) -> dict[str, Any]:
-        fit = table_fit(table)
+        fit = table_fit(table, audio.judged_span)
         gain_db = None
         if not self.settings.lead_in_s and fit.mean_db > GOOD_DB + CLEAR_GAIN_DB:
             earliest = table.marker_frame - int(USUAL_LEAD_IN_S * table.release_rate)

@@ -7,7 +7,7 @@ from typing import Any
 
 from organtool.batch.outcome import ALIGNED, Outcome, attempt, real_joints
 from organtool.batch.parallel import Workers
-from organtool.batch.plan import Plan
+from organtool.batch.plan import Plan, by_attack
 from organtool.loader.joint_audio import JointAudio, Reader
 from organtool.loader.model import Joint
 from organtool.settings import Settings
@@ -23,7 +23,7 @@ def for_each_joint(plan: Plan, settings: Settings, work: Work, workers: Workers)
 def for_each_attack(
     plan: Plan, work: Callable[[list[Joint]], list[Outcome]], workers: Workers
 ) -> list[tuple[Joint, Outcome]]:
-    groups = plan.groups()
+    groups = by_attack(plan.joints)
     outcomes = workers.map(work, groups)
     return real_joints([pair for both in zip(groups, outcomes, strict=True) for pair in zip(*both, strict=True)])
 

@@ -18,7 +18,8 @@ NAME = ".organtool-journal.jsonl"
 @dataclass
 class Record:
     stem: str
-    key: str  # a digest of all that the outcome depends on
+    inputs: str  # a digest of the joint's files and of what the definition says about it
+    options: str  # a digest of all else that the outcome depends on
     outcome: Outcome
     outputs: dict[str, str]  # a digest of each file written, by its name in OUT
 

@@ -29,6 +29,8 @@ def attempt(reader: Reader, joint: Joint, work: Callable[[JointAudio], dict[str,
         raise
     except OrgantoolError as error:
         return _outcome_of(error, reader, joint)
+    except MemoryError:
+        return Outcome(FAILED, str(InputError("does not fit in memory", "Run again with --jobs 1", joint.label)))
     except Exception as error:
         cause = f"met a fault in organtool ({type(error).__name__}: {error})"
         return Outcome(FAILED, str(InputError(cause, "Please report it, with the file", joint.attack.file.name)))

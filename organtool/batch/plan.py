@@ -32,12 +32,13 @@ class Plan:
     every_joint: list[Joint]
     joints: list[Joint]  # those that were asked for
 
-    def groups(self) -> list[list[Joint]]:
-        """The joints of each attack. They go to one worker, which reads the attack once."""
-        by_attack: dict[Attack, list[Joint]] = defaultdict(list)
-        for joint in self.joints:
-            by_attack[joint.attack].append(joint)
-        return list(by_attack.values())
+
+def by_attack(joints: list[Joint]) -> list[list[Joint]]:
+    """The joints of an attack go to one worker, which reads the attack once."""
+    groups: dict[Attack, list[Joint]] = defaultdict(list)
+    for joint in joints:
+        groups[joint.attack].append(joint)
+    return list(groups.values())
 
 
 def make_plan(source: Source) -> Plan:

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from organtool.batch import index as index_file
-from organtool.batch.align_job import AlignJob
+from organtool.batch.align_job import AlignJob, Task
 from organtool.batch.journal import appending, read_journal, write_journal
 from organtool.batch.outcome import FAILED, SKIPPED, Outcome, real_joints
 from organtool.batch.parallel import Workers, usable_cores
-from organtool.batch.plan import Plan, Source, make_plan
+from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.choices import Curve, PlotFormat, TableFormat, choice
 from organtool.errors import InputError, NothingToAlignError, UsageError
 from organtool.loader.files import File
@@ -86,22 +86,28 @@ def plan_alignment(source: Source, out: Path) -> Plan:
 
 
 def run_alignment(plan: Plan, job: AlignJob, workers: Workers, *, force: bool = False) -> Run:
-    records = read_journal(job.out)
-    groups = [[(joint, None if force else records.get(joint.stem)) for joint in group] for group in plan.groups()]
-    redone = set()
+    old, asked = read_journal(job.out), {joint.stem for joint in plan.joints}
+    # Joints that this run leaves out keep their rows from earlier runs, if those still hold.
+    groups = [
+        [
+            Task(joint, None if force and joint.stem in asked else old.get(joint.stem), joint.stem in asked)
+            for joint in group
+        ]
+        for group in by_attack([joint for joint in plan.every_joint if joint.stem in asked or joint.stem in old])
+    ]
+    records, redone = {}, set()
     with appending(job.out) as journal:
         for _, results in workers.run(job, groups, 1 if job.plots or job.previews else 8):
-            for record in filter(None, results):
-                journal.write(record.line())
-                records[record.stem] = record
-                redone.add(record.stem)
+            for record, is_new in results:
+                if record:
+                    records[record.stem] = record if is_new else old[record.stem]
+                if record and is_new:
+                    journal.write(record.line())
+                    redone.add(record.stem)
 
-    # Joints that this run left out keep their rows from earlier runs.
-    known = [joint for joint in plan.every_joint if joint.stem in records]
-    pairs = real_joints([(joint, records[joint.stem].outcome) for joint in known])
+    pairs = real_joints([(joint, records[joint.stem].outcome) for joint in plan.every_joint if joint.stem in records])
     index = index_file.write_index(job.out, plan.sample_set, pairs)
     write_journal(job.out, [records[stem] for stem in sorted(records)])
     remove_partial_files(job.out)
-    asked = {joint.stem for joint in plan.joints}
     pairs = [(joint, outcome) for joint, outcome in pairs if joint.stem in asked]
     return Run(index, pairs, sum(joint.stem not in redone for joint, _ in pairs))
