@@ -21,6 +21,8 @@ XML_ROW_BYTES = MIB
 PIPES = 200_000
 JOINTS_PER_PIPE = 25_000
 JOINTS = 1_000_000
+WARNINGS = 1_000  # of a definition; further ones are only counted
+WARNINGS_PER_JOINT = 5
 TABLE_BYTES = 128 * MIB
 
 

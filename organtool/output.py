@@ -32,6 +32,8 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
 
 def unwritable(path: Path, error: OSError) -> OutputError:
     remedy = "Free some space or choose another place, then run the same command again"
+    if isinstance(error, PermissionError):
+        remedy = "Close any program that has it open, and check the folder's permissions"
     return OutputError(f"cannot be written ({error.strerror or error})", remedy, str(path))
 
 

@@ -40,6 +40,7 @@ PLANTED = [
     ("tiny-release", with_release(RELEASE.audio[:50])),
     ("no-decay", with_release(CLEAN.audio[START:END])),
     ("no-release", {"060.wav": ATTACK}),
+    ("no-release", {"060.wav": ATTACK, "rel00300/060.wav": RELEASE}),
     ("loop-click", {"060.wav": replace(CLEAN, loops=((START, END - 40),))}),
     ("loop-level", {"060.wav": fading_loop()}),
     ("pitch-tag", {"060.wav": replace(CLEAN, note=61)}),
@@ -62,7 +63,15 @@ def test_report_7_a_planted_fault_is_found_and_little_else(code, files, tmp_path
 
 def test_clean_pipes_stay_quiet(tmp_path):
     assert findings(FIXTURES / "pipes") == []
-    assert findings(save_all(tmp_path, {"a/060.wav": CLEAN, "b/060.wav": ATTACK, "b/rel00150/060.wav": RELEASE})) == []
+    assert (
+        findings(
+            save_all(
+                tmp_path,
+                {"a/060.wav": CLEAN, "b/060.wav": ATTACK, "b/rel00150/060.wav": RELEASE, "b/rel/060.wav": RELEASE},
+            )
+        )
+        == []
+    )
 
 
 @needs("wavpack")

@@ -51,6 +51,7 @@ def test_align_names_the_worst_and_suggests_a_lead_in(tmp_path):
         ["plot", FLUE, "-o", "a.jpg"],
         ["plot", FLUE.parent, "-o", "a.png"],
         ["preview", FLUE, "--at", "999s"],
+        ["preview", FLUE, "--at", "1.5"],
         ["fix", FLUE],
         ["fix", FLUE, "-o", "out", "--definition-only"],
     ],
@@ -114,3 +115,9 @@ def test_compare_orders_the_methods(tmp_path):
 
 def test_the_public_names_all_exist():
     assert all(getattr(organtool, name).__doc__ for name in organtool.__all__)
+
+
+def test_the_demo_leaves_a_folder_that_is_not_its_own(tmp_path):
+    note = save(tmp_path / "Demo organ/README.txt", b"mine")
+    run("demo", "-o", tmp_path, code=2)
+    assert note.read_bytes() == b"mine"

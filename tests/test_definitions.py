@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import RATE, aligned, odf, package, phase_error_frames, pipe, save, save_all, tone
+from helpers import RATE, aligned, odf, package, phase_error_frames, pipe, run, save, save_all, tone
 
 import organtool
 from organtool.loader.source import open_source
@@ -276,3 +276,23 @@ def test_report_23_hauptwerk_is_aligned_without_being_asked(compact, by_folder, 
 def test_bad_xml_is_refused(xml, cause, tmp_path):
     with pytest.raises(organtool.InputError, match=cause):
         open_source(save(tmp_path / "a.Organ_Hauptwerk_xml", xml))
+
+
+def test_a_short_release_is_judged_and_previewed_within_its_hold_limit(tmp_path):
+    sample = tone()
+    sample.audio[:4410] += 0.1 * np.random.RandomState(0).randn(4410, 2)  # steady only after 100 ms
+    (row,) = rows_of(tmp_path, odf("Pipe001=a.wav\nPipe001MaxKeyPressTime=80"), {"a.wav": sample})
+    assert -8 < row["mismatch_db"] < -4
+    assert "key-off at 0.0" in run("preview", tmp_path / "set/a.organ", "-o", tmp_path / "p.wav").stdout
+
+
+def test_flaws_of_a_definition_are_named_but_not_multiplied(tmp_path):
+    attacks = (
+        f"Pipe001Attack{number:03}=a{number}.wav\nPipe001Attack{number:03}LoopCount=100" for number in range(1, 9)
+    )
+    text = odf("Pipe001=a.wav\nPipe001Release001=r.wav\nPipe002=b.wav\nPipe001AttackCount=8", *attacks)
+    assert {len(row["warnings"]) for row in rows_of(tmp_path, text, {})} == {5}
+    warnings = open_source(tmp_path / "set/a.organ").warnings
+    assert len(warnings) == 10
+    assert "Pipe002 is past NumberOfLogicalPipes" in warnings[0]
+    assert "Pipe001Release001 is past Pipe001ReleaseCount" in warnings[-1]

@@ -12,6 +12,7 @@ from organtool.loader.files import File
 from organtool.loader.folders import read_folders
 from organtool.loader.joints import find_joints
 from organtool.loader.model import Attack, Joint, SampleSet
+from organtool.loader.names import key_of
 from organtool.loader.source import open_source
 from organtool.synth.wav import split
 
@@ -96,3 +97,37 @@ def test_output_names_are_safe_and_unique_on_any_disk(names):
             assert part.strip(". ") == part != ""
             assert part.split(".")[0] != "nul"
             assert not set(part) & set('<>:"\\|?*\0\udcff')
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        ("036-C.wav", 36),
+        ("061-c#_050.wav", 61),
+        ("36-C_050.wav", 36),
+        ("37.wav", 37),
+        ("Ped16_038.wav", 38),
+        ("01_060-C.wav", 60),
+        ("16 Bourdon C.wav", None),
+        ("2024.wav", None),
+    ],
+)
+def test_keys_in_file_names(name, key):
+    assert key_of(name) == key
+
+
+def test_releases_in_subfolders_or_named_so():
+    assert {label for _, label, _, _ in pairs("F/060.wav", "F/Release/short/060.wav", "F/x.wav", "F/x_rel.wav")} == {
+        "F/060.wav + F/Release/short/060.wav",
+        "F/x.wav + F/x_rel.wav",
+    }
+
+
+def test_absurdly_deep_folders_are_just_folders():
+    assert len(read_folders([File("a0/" * 1200 + "036.wav")], "set")) == 1
+
+
+def test_a_fixed_definition_does_not_hide_its_original(tmp_path):
+    text = odf("Pipe001=a.wav").encode()
+    save_all(tmp_path, {"a.wav": tone(), "a.organ": text, "a-fixed.organ": text})
+    assert open_source(tmp_path).definition.name == "a.organ"

@@ -19,7 +19,7 @@ def test_report_3_an_aligned_steady_tone_simply_goes_on(position):
 def test_report_24_the_worst_unaligned_moment_is_a_hole():
     sample = tone(20.0, (1,))
     (note, tail), table = sounds(sample), table_of(sample)
-    position = worst_position(note, tail, table)
+    position = worst_position(note, tail, table, (8000, 18_000))
     assert position % 20 == 10
     assert abs(render(note, tail, unaligned_key_off(table, position), 0, 529)[0, 255:275]).max() < 0.03
 

@@ -111,6 +111,9 @@ def test_a_table_cut_anywhere_is_refused(kind):
             decode_table(data[:size], "t")
 
 
-def test_a_table_never_replaces_a_sample(tmp_path):
+@pytest.mark.parametrize("content", [tone(), (VERSION_1 / "index.json").read_bytes()], ids=["sample", "index"])
+def test_a_table_replaces_only_a_table(content, tmp_path):
+    for _ in range(2):
+        organtool.write_table(TABLE, tmp_path / "a.json")
     with pytest.raises(organtool.UsageError, match="not replaced"):
-        organtool.write_table(TABLE, save(tmp_path / "a.wav", tone()))
+        organtool.write_table(TABLE, save(tmp_path / "a.wav", content))

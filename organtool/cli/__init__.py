@@ -28,5 +28,8 @@ def main() -> None:
     except (OrgantoolError, OSError) as error:
         warn(f"Error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    except MemoryError:
+        warn("Error: there is not enough memory. Close other programs, or run again with --jobs 1.")
+        sys.exit(1)
     finally:
         gc.freeze()  # spares a last collection at exit

@@ -62,9 +62,9 @@ def print_notes(sample_set: "SampleSet") -> None:
         warn(f"Warning: {line}")
 
 
-def finish(pairs: "list[tuple[Joint, Outcome]]") -> None:
+def finish(pairs: "list[tuple[Joint, Outcome]]", others: Sequence[str] = ()) -> None:
     """Name the joints that failed, and exit with 1 if there are any."""
-    reasons = dict.fromkeys(outcome.reason for _, outcome in pairs if outcome.status == "failed")
+    reasons = dict.fromkeys([*(outcome.reason for _, outcome in pairs if outcome.status == "failed"), *others])
     for line in abridged([f"Failed: {reason}" for reason in reasons], 10, ": 'organtool check' lists them"):
         warn(line)
     if reasons:

@@ -23,7 +23,9 @@ _ARTEFACT_PAD_S = 0.15
 def chosen_position(audio: JointAudio, table: Table, moment: tuple[float, bool] | None) -> int:
     """`moment` is a number and whether it is in seconds. Without one, the worst moment for an unaligned release."""
     if moment is None:
-        return worst_position(audio.note, audio.tail, table)
+        return worst_position(audio.note, audio.tail, table, audio.judged_span)
+    if not moment[1] and moment[0] % 1:
+        raise UsageError(f"{moment[0]:g} is not a whole frame", f"For seconds, write {moment[0]:g}s")
     position = round(moment[0] * (table.attack_rate if moment[1] else 1))
     if position > max(_LONGEST_HOLD_S * table.attack_rate, audio.note.frames):
         raise UsageError("that moment is too late", f"Let the key up within {_LONGEST_HOLD_S}s")

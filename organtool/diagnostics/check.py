@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from organtool.batch.each import for_each_attack
-from organtool.batch.outcome import ALIGNED, FAILED, Outcome, attempt
+from organtool.batch.outcome import ALIGNED, FAILED, SKIPPED, Outcome, attempt
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan
 from organtool.diagnostics.findings import (
@@ -27,6 +27,8 @@ from organtool.loader.joint_audio import JointAudio, Reader
 from organtool.loader.model import Joint
 from organtool.settings import Settings
 
+_LONG_HOLD_MS = 99_999  # some definitions write this for no limit
+
 
 @dataclass(frozen=True)
 class Examination:
@@ -37,9 +39,13 @@ class Examination:
 
 def examine(plan: Plan, settings: Settings, workers: Workers) -> Examination:
     pairs = for_each_attack(plan, partial(_examine_group, settings), workers)
-    ties = dict(_ties(pairs))
+    asked = {joint.stem for joint in plan.joints}
+    partly_seen = {joint.attack for joint in plan.every_joint if joint.stem not in asked}
+    of_choice = defaultdict(list)
+    for stem, finding in _choice_findings([pair for pair in pairs if pair[0].attack not in partly_seen]):
+        of_choice[stem].append(finding)
     by_joint = [
-        sorted([*_findings_of(joint, outcome), *ties.get(joint.stem, [])], key=lambda finding: finding.order)
+        sorted([*_findings_of(joint, outcome), *of_choice[joint.stem]], key=lambda finding: finding.order)
         for joint, outcome in pairs
     ]
     sample_set = plan.sample_set
@@ -62,7 +68,7 @@ def _examine_group(settings: Settings, group: list[Joint]) -> list[Outcome]:
         table = audio.table(settings)
         of_attack[:] = of_attack or [list(attack_findings(audio))]
         return {
-            "mismatch_db": round(table_fit(table).mean_db, 1),
+            "mismatch_db": round(table_fit(table, audio.judged_span).mean_db, 1),
             "findings": [*joint_findings(audio, table), *of_attack[0]],
         }
 
@@ -106,18 +112,23 @@ def _findings_of(joint: Joint, outcome: Outcome) -> list[Finding]:
     return list(dict.fromkeys(findings))
 
 
-def _ties(pairs: list[tuple[Joint, Outcome]]) -> Iterator[tuple[str, list[Finding]]]:
-    """Equal release files are a way to get variety. An attack's own tail among them is more often an oversight."""
-    rivals = defaultdict(list)
+def _choice_findings(pairs: list[tuple[Joint, Outcome]]) -> Iterator[tuple[str, Finding]]:
+    """Faults in the choice of releases that an attack has, each with the stem of a joint."""
+    by_attack = defaultdict(list)
     for joint, outcome in pairs:
-        if joint.release and outcome.status == ALIGNED:
-            rivals[joint.attack, joint.release.max_hold_ms].append((joint, joint.release))
-    for (attack, _), releases in rivals.items():
-        separate = [release.file.name for _, release in releases if not release.embedded]
-        for joint, release in releases:
-            if separate and release.embedded and release.file == attack.file:
-                message = f"its own tail and {separate[0]} are picked at random"
-                yield joint.stem, [Finding(attack.file.name, "hold-tie", NOTE, message)]
+        if joint.release and outcome.status != SKIPPED:
+            by_attack[joint.attack].append((joint.stem, joint.release))
+    for attack, choices in by_attack.items():
+        limits_ms = [release.max_hold_ms for _, release in choices if release.max_hold_ms is not None]
+        if len(limits_ms) == len(choices) and max(limits_ms) < _LONG_HOLD_MS:
+            message = f"a note held for more than {max(limits_ms)} ms has no release"
+            yield choices[0][0], Finding(attack.file.name, "no-release", WARNING, message)
+        # Equal release files are a way to get variety. An attack's own tail among them is more often an oversight.
+        separate = {release.max_hold_ms: release.file.name for _, release in choices if not release.embedded}
+        for stem, release in choices:
+            if release.embedded and release.file == attack.file and release.max_hold_ms in separate:
+                message = f"its own tail and {separate[release.max_hold_ms]} are picked at random"
+                yield stem, Finding(attack.file.name, "hold-tie", NOTE, message)
 
 
 def finding_row(finding: Finding) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from organtool.batch.each import for_each_joint
 from organtool.batch.outcome import ALIGNED, Outcome
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan
-from organtool.diagnostics.fit import steady_span
 from organtool.diagnostics.methods import LEVEL_AND_SLOPE_S, METHODS
 from organtool.diagnostics.scores import figures, score, spread_positions
 from organtool.loader.joint_audio import JointAudio
@@ -24,8 +23,8 @@ _ATTACK_S = (0.03, 0.25)
 def _score_joint(settings: Settings, audio: JointAudio) -> dict[str, Any]:
     table, note = audio.table(settings), audio.note
     tail = audio.long_tail(LEVEL_AND_SLOPE_S + 2 * table.window_frames / note.rate)
-    early, late = (min(int(seconds * note.rate), table.covered_frames - 1) for seconds in _ATTACK_S)
-    sustain = spread_positions(*steady_span(table), _SUSTAIN_KEY_OFFS)
+    early, late = (min(int(seconds * note.rate), audio.judged_span[1] - 1) for seconds in _ATTACK_S)
+    sustain = spread_positions(*audio.judged_span, _SUSTAIN_KEY_OFFS)
     positions = np.concatenate([sustain, spread_positions(early, late, _ATTACK_KEY_OFFS)])
     return {
         name: np.array(

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from organtool.correlator.sounds import Note, Tail
+from organtool.correlator.sounds import Note
 from organtool.correlator.survey import CLEAR_GAIN_DB, best_start
 from organtool.diagnostics import faults
-from organtool.diagnostics.fit import steady_span, table_fit
+from organtool.diagnostics.fit import table_fit
 from organtool.loader.joint_audio import JointAudio
 from organtool.loader.recording import Recording
 from organtool.settings import USUAL_LEAD_IN_S, usual_fade_frames
@@ -29,16 +29,22 @@ CODES = {
     "tiny-release": ("The release is tiny", "Move its marker earlier, or turn LoadRelease off for this attack."),
     "no-decay": ("The release does not die away", "Export the whole tail, or turn LoadRelease off for this attack."),
     "poor-fit": ("The release fits poorly at any offset", "Check that it is from this pipe, or cut it earlier."),
-    "release-level": ("The release is much louder or softer than the note", "Give both recordings the same gain."),
-    "late-marker": ("The release marker is late, in the decay", "Run 'organtool fix', or align with --lead-in."),
+    "release-level": (
+        "The release is much louder or softer than the note",
+        "Check where it starts, and that both have the same gain.",
+    ),
+    "late-marker": (
+        "The release marker is late, in the decay",
+        "Run 'organtool fix' (with a larger --max-move, if once was not enough), or align with --lead-in.",
+    ),
     "loop-click": ("A loop clicks", "Choose other loop points, or crossfade the loop."),
     "loop-level": ("A loop jumps in level", "Loop a steadier stretch, or crossfade the loop."),
     "pitch-tag": ("The pitch tag is far from the pitch", "Set it again; engines retune by it."),
     "clipping": ("The audio is clipped", "Export it again with less gain."),
     "hold-tie": ("Two releases have the same hold limit", "If one is not meant to play, turn LoadRelease off."),
     "definition": ("The definition has a flaw", "Correct the line that is named."),
-    "oddity": ("A file is unusual", "Nothing, if it plays as it should; saving it again usually clears this."),
-    "skipped": ("There is nothing to align", "Nothing, if these are noises."),
+    "oddity": ("A file is unusual", "Nothing, if it plays as it should; or else correct what is named."),
+    "skipped": ("There is nothing to align", "Nothing, if these are noises or encrypted."),
 }
 
 POOR_DB = -6.0
@@ -71,7 +77,7 @@ def joint_findings(audio: JointAudio, table: Table) -> Iterator[Finding]:
     of_marker = list(_marker_findings(audio, table))
     start_frame = next((one.better_frame for one in of_marker if one.better_frame is not None), table.marker_frame)
     yield from of_marker
-    yield from _release_findings(audio.release.file.name, audio.note, audio.long_tail(), table, start_frame)
+    yield from _release_findings(audio, start_frame)
 
 
 def _marker_findings(audio: JointAudio, table: Table) -> Iterator[Finding]:
@@ -91,19 +97,20 @@ def _marker_findings(audio: JointAudio, table: Table) -> Iterator[Finding]:
         )
         severity = WARNING if move.before_db > _LATE_WARNING_DB else NOTE
         yield Finding(path, "late-marker", severity, message, move.before_db, move.start_frame, round(move.gain_db, 1))
-    mismatch_db = table_fit(table).mean_db
+    mismatch_db = table_fit(table, audio.judged_span).mean_db
     # A short note is judged while it is still speaking, when no release resembles it.
     if mismatch_db > POOR_DB and move.after_db > POOR_DB:
         after = "" if audio.release.file == audio.joint.attack.file else f" after {audio.joint.attack.file.name}"
         yield Finding(path, "poor-fit", WARNING, f"the mismatch{after} is {mismatch_db:.1f} dB at best", mismatch_db)
 
 
-def _release_findings(path: str, note: Note, tail: Tail, table: Table, start_frame: int) -> Iterator[Finding]:
+def _release_findings(audio: JointAudio, start_frame: int) -> Iterator[Finding]:
     """Levels are taken at `start_frame`, so that a late marker is not also reported as a soft release."""
+    path, note, tail = audio.release.file.name, audio.note, audio.long_tail()
     release = tail.audio[:, start_frame - tail.first_frame :]
     stretch = usual_fade_frames(note.period_frames, note.rate) * tail.rate // note.rate
     opening_db = faults.level_db(release[:, :stretch])
-    first, last = steady_span(table)
+    first, last = audio.judged_span
     sustain_db = faults.level_db(note.audio[:, note.sustain_frame :])
     # A release for short notes may match either the young note or the full one.
     steps_db = opening_db - sustain_db, opening_db - faults.level_db(note.audio[:, first:last])
@@ -118,9 +125,9 @@ def _release_findings(path: str, note: Note, tail: Tail, table: Table, start_fra
     # The last tenth is left out, since a fade-out there would hide that the note is still sounding.
     late = release[:, int(0.7 * release.shape[1]) :][:, : max(stretch, release.shape[1] // 5)]
     decay_db = max(opening_db, faults.level_db(release[:, : 4 * stretch])) - faults.level_db(late)
-    if decay_db < _DECAY_DB:
+    if decay_db < _DECAY_DB and start_frame >= audio.earliest_marker_frame - 1:  # else the marker is the fault
         yield Finding(
-            path, "no-decay", WARNING, f"it falls by {max(decay_db, 0):.0f} dB in {length_s:.2f} s", -decay_db
+            path, "no-decay", WARNING, f"it falls by {max(decay_db, 0):.1f} dB in {length_s:.2f} s", -decay_db
         )
 
 

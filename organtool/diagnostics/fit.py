@@ -15,13 +15,8 @@ class Fit(NamedTuple):
     p95_db: float
 
 
-def steady_span(table: Table) -> tuple[int, int]:
-    """The positions by which a joint is judged: the sustain, or the later half of a note too short to reach it."""
-    sustain = min(start for start, _ in table.loops)
-    return sustain if sustain < table.covered_frames else table.covered_frames // 2, table.covered_frames
-
-
-def table_fit(table: Table) -> Fit:
-    correlations = unpack_cells(table.cells[steady_span(table)[0] // table.hop_frames :], table.offset_scale)[2]
+def table_fit(table: Table, span: tuple[int, int]) -> Fit:
+    cells = table.cells[span[0] // table.hop_frames : -(-span[1] // table.hop_frames)]
+    correlations = unpack_cells(cells, table.offset_scale)[2]
     mismatches = np.sort(np.maximum(mismatch_db(correlations), _FLOOR_DB))
     return Fit(float(mismatches.mean()), float(mismatches[int(0.95 * len(mismatches))]))

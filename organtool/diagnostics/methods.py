@@ -7,7 +7,6 @@ import numpy as np
 from organtool.arrays import Floats, Ints
 from organtool.correlator.ncc import TINY, correlate, energy, overlap_weights
 from organtool.correlator.sounds import Note, Tail
-from organtool.diagnostics.fit import steady_span
 from organtool.diagnostics.scores import Entries, marker_correlation
 from organtool.table import Table
 
@@ -55,7 +54,7 @@ def fixed_period(note: Note, tail: Tail, table: Table, positions: Ints) -> Entri
     """(position - s) mod period, where s is the position that fits the marker best."""
     if not note.period_frames:
         return unaligned(note, tail, table, positions)
-    first, _ = steady_span(table)
+    first = min(note.sustain_frame, table.covered_frames // 2)
     anchor = first + int(marker_correlation(note, tail, table, tail.marker_frame)[first:].argmax())
     return _at_full_level(tail.marker_frame + (positions - anchor) % note.period_frames * (tail.rate / note.rate))
 

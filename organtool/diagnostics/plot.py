@@ -28,7 +28,7 @@ def write_plot(audio: JointAudio, table: Table, path: Path, moment: tuple[float,
     with figure(path, 12, 13) as drawn:
         grid = drawn.add_gridspec(5, 6, left=0.065, right=0.975, top=0.925, bottom=0.045, hspace=0.55, wspace=0.75)
         pitch = f"{note.rate / note.period_frames:.1f} Hz" if note.period_frames else "no clear pitch"
-        fade_ms, mismatch_db = 1000 * table.fade_frames / note.rate, table_fit(table).mean_db
+        fade_ms, mismatch_db = 1000 * table.fade_frames / note.rate, table_fit(table, audio.judged_span).mean_db
         facts = f"{pitch}, fade {fade_ms:.0f} ms, mean mismatch {mismatch_db:.1f} dB (lower is better)"
         drawn.text(0.065, 0.977, label(audio.joint.label), size=13, weight="bold")
         drawn.text(0.065, 0.96, f"{facts}. Waveforms show channel {channel + 1}.", size=10)

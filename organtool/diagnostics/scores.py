@@ -7,7 +7,6 @@ import numpy as np
 from organtool.arrays import Audio, Floats, Ints
 from organtool.correlator.ncc import TINY, correlate, mismatch_db, overlap_weights
 from organtool.correlator.sounds import Note, Tail
-from organtool.diagnostics.fit import steady_span
 from organtool.table import Table
 
 # Halfway through a fade the power is (1 + correlation) / 2. A hole loses more than 1 dB there.
@@ -60,7 +59,6 @@ def marker_correlation(note: Note, tail: Tail, table: Table, start_frame: int) -
     return correlate(window[:, None], held, overlap_weights(table.window_frames))[0]
 
 
-def worst_position(note: Note, tail: Tail, table: Table) -> int:
-    """The moment of the sustain at which entering at the marker cancels most."""
-    first, _ = steady_span(table)
-    return first + int(marker_correlation(note, tail, table, table.marker_frame)[first:].argmin())
+def worst_position(note: Note, tail: Tail, table: Table, span: tuple[int, int]) -> int:
+    """The position in `span` at which entering at the marker cancels most."""
+    return span[0] + int(marker_correlation(note, tail, table, table.marker_frame)[slice(*span)].argmin())

@@ -24,9 +24,13 @@ def write_table(table: Table, path: str | os.PathLike[str], *, format: str | Non
     path = Path(path)
     by_suffix = {".json": "json", ".csv": "csv"}.get(path.suffix.lower(), "binary")
     encode = ENCODERS[choice(TableFormat, format or by_suffix)]
-    if path.is_file() and path.stat().st_size and not is_table(loose_file(path).start()):
+    if path.is_file() and path.stat().st_size and not _is_replaceable(loose_file(path).start(4096)):
         raise UsageError("is not a table, so it is not replaced", "Choose another name", str(path))
     write_whole(path, encode(table))
+
+
+def _is_replaceable(start: bytes) -> bool:
+    return start.startswith(binary.MAGIC) or (is_table(start) and b"attack_fingerprint" in start)
 
 
 def is_table(start: bytes) -> bool:

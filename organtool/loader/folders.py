@@ -15,6 +15,8 @@ _ATTACKS = re.compile(r"a(t?)\d+|att(?:ack)?s?[ _-]?\d*")
 _NUMBERED_RELEASES = re.compile(r"r(t?)(\d+)")
 _PLAINLY_RELEASES = re.compile(r"rel(ease)?s?[ _-]?\d*")
 _MAYBE_RELEASES = re.compile(r"(?:^|[^a-z]|trem|short|med|medium|mid|long)rel|^[sml]$")
+_RELEASE_ENDING = re.compile(r"(?<=.)[ _-]rel(ease)?$")
+_DEEPEST = 64
 _NO_LIMIT_MS = 99_999
 
 
@@ -39,10 +41,11 @@ def read_folders(files: list[File], root_name: str) -> list[Pipe]:
     by_pipe: dict[tuple[str, int | str], list[tuple[File, _Role]]] = defaultdict(list)
     for file in files:
         folder, name = posixpath.split(file.name)
-        key = key_of(name)
-        by_pipe[roles[folder].rank, folded(name.rpartition(".")[0]) if key is None else key].append(
-            (file, roles[folder])
-        )
+        stem, role = folded(name.rpartition(".")[0]), roles[folder]
+        if ending := _RELEASE_ENDING.search(stem):
+            stem, role = stem[: ending.start()], replace(role, is_release=True)
+        key = key_of(f"{stem}.")
+        by_pipe[role.rank, stem if key is None else key].append((file, role))
     return [
         _pipe(Place(rank or root_name, key if isinstance(key, int) else None), members, rank in with_tremulant)
         for (rank, key), members in by_pipe.items()
@@ -53,13 +56,16 @@ def _role(folder: str, ranks: set[str]) -> _Role:
     """A name like 'R1' or 'L' means releases only inside a folder that has attacks."""
     parent, name = posixpath.split(folder)
     name, is_in_rank = name.lower(), parent in ranks
-    if not name:
+    if not name or folder.count("/") > _DEEPEST:
         return _Role(folder)
     if attacks := _ATTACKS.fullmatch(name):
         role = _role(parent, ranks)
         return replace(role, is_tremulant=role.is_tremulant or bool(attacks[1]), shares_releases=bool(attacks[1]))
     numbered = _NUMBERED_RELEASES.fullmatch(name)
-    if _PLAINLY_RELEASES.fullmatch(name) or (is_in_rank and (numbered or _MAYBE_RELEASES.search(name))):
+    above, parent_name = posixpath.split(parent)
+    is_in_releases = above in ranks and _PLAINLY_RELEASES.fullmatch(parent_name.lower())  # as in Release/short
+    is_likely = is_in_rank and (numbered or _MAYBE_RELEASES.search(name))
+    if _PLAINLY_RELEASES.fullmatch(name) or is_in_releases or is_likely:
         role = _role(parent, ranks)
         is_tremulant = role.is_tremulant or "trem" in name or bool(numbered and numbered[1])
         digits = re.search(r"[0-9]{1,9}", name)

@@ -53,7 +53,16 @@ def read_grandorgue(file: File, store: Store) -> SampleSet:
     _attach_aliases(ini, pipes, references)
     warnings += dict.fromkeys(text for section in ini.values() for text in section.warnings)
     name = ini["organ"].text("ChurchName") or PurePosixPath(file.name).stem
-    return SampleSet(name, "GrandOrgue", list(pipes.values()), file, warnings=warnings)
+    if len(warnings) > limits.WARNINGS:
+        warnings[limits.WARNINGS :] = [f"and {len(warnings) - limits.WARNINGS:,} more flaws"]
+    outside = {
+        value
+        for section in ini.values()
+        for key, value in section.values.items()
+        if value.startswith("..") and not key.startswith("pipe")
+    }
+    others = [store.find(value) for value in sorted(outside)]
+    return SampleSet(name, "GrandOrgue", list(pipes.values()), file, others, warnings=warnings)
 
 
 def _ranks(ini: Ini) -> list[_Rank]:
@@ -114,6 +123,8 @@ def _pipe_numbers(section: Section) -> list[int]:
         return sorted(present)
     if missing := sorted(set(range(1, count + 1)) - set(present)):
         section.warn("lacks " + ", ".join(f"Pipe{number:03}" for number in missing))
+    if max(present, default=0) > count:
+        section.warn(f"Pipe{max(present):03} is past NumberOfLogicalPipes, and is ignored")
     return sorted(number for number in present if 1 <= number <= count)
 
 
@@ -167,7 +178,10 @@ def _pipe(rank: _Rank, prefix: str, place: Place, store: Store) -> Pipe:
 def _listed(section: Section, prefix: str) -> list[str]:
     keys = [f"{prefix}{number + 1:03}" for number in range(section.integer(prefix + "Count", 0, 100) or 0)]
     if missing := [key for key in keys if not section.text(key)]:
-        section.warn(f"{prefix}Count counts {', '.join(missing)}, which the definition lacks")
+        more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""
+        section.warn(f"{prefix}Count counts {', '.join(missing[:3])}{more}, which the definition lacks")
+    if section.text(uncounted := f"{prefix}{len(keys) + 1:03}"):
+        section.warn(f"{uncounted} is past {prefix}Count, and is ignored")
     return [key for key in keys if section.text(key)]
 
 
@@ -181,9 +195,9 @@ def _loops(section: Section, prefix: str) -> tuple[Loop, ...]:
     for number in range(1, (section.integer(prefix + "LoopCount", 0, 100) or 0) + 1):
         end = section.integer(f"{prefix}Loop{number:03}End", 0, _MAX_FRAME)
         if end is None:
-            section.warn(f"lacks {prefix}Loop{number:03}End")
-        else:
-            loops.append((section.integer(f"{prefix}Loop{number:03}Start", 0, _MAX_FRAME) or 0, end))
+            section.warn(f"lacks {prefix}Loop{number:03}End, so that loop and any later ones are ignored")
+            break
+        loops.append((section.integer(f"{prefix}Loop{number:03}Start", 0, _MAX_FRAME) or 0, end))
     return tuple(loops)
 
 

@@ -48,7 +48,10 @@ def read_hauptwerk(file: File, store: Store, root: str = "") -> SampleSet:
 
     name = next((row["Identification_Name"] for row in tables["_General"]), "") or PurePosixPath(file.name).stem
     pipes = [pipe for pipe, _ in layers.values() if pipe.attacks or pipe.releases]
-    return SampleSet(name, "Hauptwerk", pipes, file, warnings=[f"{count} {text}" for text, count in warnings.items()])
+    required = (row.integer("InstallationPackageID") or 0 for row in tables["RequiredInstallationPackage"])
+    packages = [store.find(f"{root}{PACKAGES}/{number:06}") for number in required]
+    counted = [f"{count} {text}" for text, count in warnings.most_common(limits.WARNINGS)]
+    return SampleSet(name, "Hauptwerk", pipes, file, packages, warnings=counted)
 
 
 def _layers(tables: dict[str, list[Row]]) -> dict[int | None, tuple[Pipe, bool | None]]:

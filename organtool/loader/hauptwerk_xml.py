@@ -15,6 +15,7 @@ _SAMPLE_ROW = {"b": "LayerID", "c": "SampleID", "d": "LoadSampleRange_StartPosit
 # Compact files name fields by letter. Rows are given with the long names.
 _FIELDS = {
     "_General": {"": "Identification_Name"},
+    "RequiredInstallationPackage": {"a": "InstallationPackageID"},
     "Rank": {"a": "RankID", "b": "Name"},
     "StopRank": {"d": "RankID", "p": "AlternateRankID"},
     "Sample": {"a": "SampleID", "b": "InstallationPackageID", "c": "SampleFilename"},

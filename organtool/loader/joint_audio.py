@@ -39,6 +39,15 @@ class JointAudio:
         own = self.note.loops if self.release.file == self.joint.attack.file else ()
         return max((end + 1 for _, end in (*own, *self.release_recording.loops)), default=0)
 
+    @property
+    def judged_span(self) -> tuple[int, int]:
+        """The positions by which a joint is judged: the sustain, or the later half of a note too short to reach it."""
+        stop = self.note.frames
+        if self.release.max_hold_ms is not None:
+            held_frames = max(self.release.max_hold_ms * self.note.rate // 1000, 1)
+            stop = min(stop, self.joint.attack.start_frame + held_frames)
+        return self.note.sustain_frame if self.note.sustain_frame < stop else stop // 2, stop
+
     def table(self, settings: Settings) -> Table:
         reach = None
         if self.release.max_hold_ms is not None:
@@ -145,7 +154,7 @@ class Reader:
         name, is_same_file = release.file.name, release.file == attack.file
         if release.embedded and not has_release(recording):
             if not is_same_file or (release.marker_frame is None and recording.marker_frame is None):
-                remedy = "Set a cue where the release starts, or add a release file"
+                remedy = "Set a cue where the release starts; for a separate release, give the whole set or --release"
                 raise NoReleaseError("has no release marker", remedy, name)
             warnings.append(f"{name}: GrandOrgue takes a release from an attack only if the file has a loop and a cue")
         marker = (recording.marker_frame or 0) if release.marker_frame is None else release.marker_frame
@@ -178,6 +187,8 @@ def _read_note(attack: Attack, recording: Recording, pitch_hz: float | None) -> 
     if not loops:
         recording.read(0, 1)  # shows damage that would explain it
         why = "".join(f" ({text})" for text in recording.warnings[:1])
+        if recording.format == "FLAC" and not why:
+            why = " (FLAC keeps loops only with --keep-foreign-metadata)"
         raise NothingToAlignError(f"has no loop{why}", "If it is a pipe, set a loop in it", name)
 
     blend = int(attack.loop_crossfade_ms * recording.rate / 1000)

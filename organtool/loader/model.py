@@ -61,6 +61,7 @@ class SampleSet:
     kind: str  # "GrandOrgue", "Hauptwerk", "folder" or "sample"
     pipes: list[Pipe]
     definition: File | None = None
+    other_files: list[File] = field(default_factory=list)  # pictures and the like, outside the definition's folder
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

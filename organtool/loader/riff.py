@@ -1,5 +1,6 @@
 """RIFF chunks, and the loops, cues and pitch in them."""
 
+import re
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from organtool.errors import damaged
 from organtool.loader.recording import Markers
 
 CUE_POINT = struct.Struct("<II4sIII")
+_ZEROS = re.compile(b"\0+")
 _NEEDED = (b"fmt ", b"data", b"smpl", b"cue ")
 
 
@@ -41,9 +43,11 @@ def chunks(data: memoryview, at: int, *, order: str = "<", audio_is_absent: bool
             raise damaged(f"is cut short: its '{name.decode()}' chunk lacks {at + size - len(data):,} bytes")
         yield Chunk(name, at, size, data[at : at + size])
         at += size
-        # Some writers leave out the pad byte, and WavPack keeps or drops that of the audio.
-        if at < len(data) and (data[at] == 0 or (size % 2 and not _starts_chunk(data, at, order))):
+        # Some writers leave out the pad byte, and some pad more.
+        if at < len(data) and size % 2 and not _starts_chunk(data, at, order):
             at += 1
+        if zeros := _ZEROS.match(data, at):
+            at = zeros.end()
     limits.require_within(limits.CHUNKS + 1, limits.CHUNKS, "chunks")
 
 

@@ -1,5 +1,6 @@
 """Open whatever a user gives as SOURCE. Content decides before the name does."""
 
+import os
 import posixpath
 from pathlib import Path
 
@@ -17,6 +18,7 @@ _ZIP_STARTS = (b"PK\3\4", b"PK\5\6")
 _DEFINITIONS = (".organ", ".organ.gz", ".organ_hauptwerk_xml")
 _PACKAGES = (".orgue", ".zip")
 _HAUPTWERK_FOLDER = "organdefinitions"
+FIXED_MARK = "-fixed"  # ends the name of a definition that `fix` wrote beside its original
 
 
 def open_source(
@@ -67,7 +69,9 @@ def _read_definition(file: File, store: Store) -> SampleSet:
             above = posixpath.dirname(store.base)
             return read_hauptwerk(file, store, f"{above}/" if above else "")
         folder = Path(file.path).parent
-        return read_hauptwerk(file, Folder(folder if Folder(folder).find(PACKAGES).path else folder.resolve().parent))
+        return read_hauptwerk(
+            file, Folder(folder if Folder(folder).find(PACKAGES).path else Path(os.path.normpath(folder)).parent)
+        )
     except InputError as error:
         raise error._in_file(file.name) from None
 
@@ -92,7 +96,6 @@ def _open_store(store: Store, name: str, definition: str | None, use_definition:
         sample_set = _open_chosen(chosen, store)
         others = f"Choose another with --definition: {choices}" if len(found) > 1 else "--no-definition would ignore it"
         sample_set.notes.insert(0, f"Using {chosen.name}. {others}")
-    sample_set.warnings += store.problems
     return sample_set
 
 
@@ -127,6 +130,8 @@ def _evident(found: list[File], samples: list[File]) -> File | None:
     """The only definition, if it stands above all the samples and so can be taken to describe them."""
     if samples:
         found = [file for file in found if not file.name.lower().endswith(".orgue")]
+    fixed = {FIXED_MARK.join(posixpath.splitext(file.name)) for file in found}
+    found = [file for file in found if file.name not in fixed]
     if len(found) != 1:
         return None
     folder = posixpath.dirname(found[0].name)

@@ -27,6 +27,12 @@ def _is_litter(name: str) -> bool:
     return name.startswith(".") or name == "__MACOSX"
 
 
+def _leads_back(folder: Path) -> bool:
+    """Whether it is a link to a folder above it."""
+    real = folder.resolve()
+    return real != folder.parent.resolve() / folder.name and any(real == one.resolve() for one in folder.parents)
+
+
 class _Names:
     def __init__(self, names: Iterable[str]) -> None:
         self.spellings: dict[str, list[str]] = defaultdict(list)
@@ -49,25 +55,23 @@ def _case_remark(written: str, found: str) -> str:
 class Folder:
     def __init__(self, root: Path) -> None:
         self.root = root
-        self.problems: list[str] = []
         self._listings: dict[Path, _Names] = {}
 
     def files(self, *, with_hidden: bool = False) -> list[File]:
         def wanted(names: list[str]) -> list[str]:
             return sorted(name for name in names if with_hidden or not _is_litter(name))
 
-        found, seen = [], set()
-        for folder, folders, names in os.walk(self.root, onerror=self._unreadable, followlinks=True):
-            real = os.path.realpath(folder)
-            folders[:] = [] if real in seen else wanted(folders)
-            if real not in seen:
-                seen.add(real)
-                prefix = "/".join(Path(folder).relative_to(self.root).parts)
-                found += [File(posixpath.join(prefix, name), f"{folder}{os.sep}{name}") for name in wanted(names)]
-        return found
+        def unlistable(error: OSError) -> None:
+            # As a sample that fails, so that no command passes over it in silence.
+            name = "/".join([*Path(error.filename).relative_to(self.root).parts, "*.wav"])
+            found.append(File(name, remark=f"is in a folder that cannot be listed ({error.strerror})"))
 
-    def _unreadable(self, error: OSError) -> None:
-        self.problems.append(f"{error.filename}: cannot be listed ({error.strerror}), so its files are left out")
+        found: list[File] = []
+        for folder, folders, names in os.walk(self.root, onerror=unlistable, followlinks=True):
+            folders[:] = [name for name in wanted(folders) if not _leads_back(Path(folder, name))]
+            prefix = "/".join(Path(folder).relative_to(self.root).parts)
+            found += [File(posixpath.join(prefix, name), f"{folder}{os.sep}{name}") for name in wanted(names)]
+        return found
 
     def find(self, written: str) -> File:
         written = _normal(written)
@@ -94,7 +98,6 @@ class Folder:
 class Package:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.problems: list[str] = []
         self.base = ""  # the definition's folder, tried after the root, for plain ZIP files of a set
         self.missing = "is missing from the package"
         try:

@@ -30,16 +30,25 @@ def open_wav(name: str, data: memoryview) -> Recording:
     width = frame_bytes // max(channels, 1)
     if (tag, width) not in _TYPES or width * channels != frame_bytes or not 8 * width - 16 < bits <= 8 * width:
         raise damaged(f"has a format that contradicts itself: {channels} x {bits} bits in {frame_bytes} bytes")
-    missing = int.from_bytes(data[4:8], "little") + 8 - len(data)
-    if data[:4] == b"RIFF" and 8 < missing < 1 << 30:
+    if flaw := _flaw_after(found[-1], data):
         if not (markers.loops and markers.cues):
-            raise damaged(f"is cut short by {missing:,} bytes, where markers may have been")
-        markers.warnings.append(f"the file is {missing:,} bytes shorter than its header says")
+            raise damaged(f"{flaw}, where markers may have been")
+        markers.warnings.append(f"the file {flaw}")
     decode = partial(_decode, data, audio.start, channels, width, np.dtype(_TYPES[tag, width]))
     recording = make_recording(name, "WAV", rate, channels, audio.size // frame_bytes, markers, decode)
     if tag == _FLOAT:
         require_finite(np.frombuffer(data, _TYPES[tag, width], recording.frames * channels, audio.start))
     return recording
+
+
+def _flaw_after(last: riff.Chunk, data: memoryview) -> str:
+    declared = int.from_bytes(data[4:8], "little") + 8
+    if data[:4] == b"RIFF" and 8 < declared - len(data) < 1 << 30:
+        return f"is cut short by {declared - len(data):,} bytes"
+    end = last.start + last.size
+    if len(bytes(data[end:declared]).replace(b"\0", b"")) > 8:
+        return f"has bytes that are no chunk after byte {end:,}"
+    return ""
 
 
 def _decode(data: memoryview, first: int, channels: int, width: int, kind: np.dtype, start: int, stop: int) -> Audio:

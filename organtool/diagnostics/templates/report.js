@@ -35,7 +35,7 @@ function openPipe(title, indexes) {
 
 function drawMap() {
   const table = byId("map");
-  table.style.setProperty("--key-width", `${map.keys.length > 40 ? 11 : 26}px`);
+  table.style.setProperty("--key-width", `${map.keys.length > 40 ? 11 : 32}px`);
   const labels = map.keys.map((key) => make("th", { scope: "col" }, map.keys.length <= 40 || key % 12 === 0 ? keyName(key) : ""));
   const grid = map.ranks.map(([rank, pipes]) => map.keys.map((key) => {
     if (!pipes[key]) return null;
