@@ -11,8 +11,7 @@ NAME = "index.json"
 FORMAT_VERSION = 1
 
 
-def joint_fields(joint: Joint, outcome: Outcome) -> dict[str, Any]:
-    """What names a joint and its outcome, in the index and in every other JSON."""
+def _row(joint: Joint, outcome: Outcome) -> dict[str, Any]:
     release = None if outcome.facts.get("code") == "no-release" else joint.release
     return {
         "attack": joint.attack.file.name,
@@ -23,12 +22,6 @@ def joint_fields(joint: Joint, outcome: Outcome) -> dict[str, Any]:
         "key": joint.places[0].key,
         "max_hold_ms": release and release.max_hold_ms,
         "tremulant": joint.attack.tremulant,
-    }
-
-
-def index_row(joint: Joint, outcome: Outcome) -> dict[str, Any]:
-    return {
-        **joint_fields(joint, outcome),
         "table": None,
         **(outcome.facts if outcome.status == ALIGNED else {}),
         "pipes": [{"rank": place.rank, "key": place.key} for place in joint.places],
@@ -42,7 +35,7 @@ def write_index(out: Path, sample_set: SampleSet, pairs: list[tuple[Joint, Outco
         "name": sample_set.name,
         "definition": sample_set.definition and sample_set.definition.name,
         "warnings": sample_set.warnings,
-        "joints": [index_row(joint, outcome) for joint, outcome in pairs],
+        "joints": [_row(joint, outcome) for joint, outcome in pairs],
     }
     write_whole(out / NAME, utf8(json_text(index, "joints")))
     return index

@@ -45,8 +45,8 @@ class Workers:
             if self.progress:
                 self.progress(done, len(items))
 
-    def map(self, work: Callable[[Item], Result], items: Sequence[Item], most_at_once: int = 1) -> list[Result]:
-        return [result for _, result in sorted(self.run(work, items, most_at_once), key=lambda pair: pair[0])]
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return [result for _, result in sorted(self.run(work, items), key=lambda pair: pair[0])]
 
 
 def _spread(
@@ -112,7 +112,7 @@ def _start_worker() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """By default glibc returns each large array to the system, and page faults then take a third of the time."""
+    """By default glibc returns each large array to the system, and must then fault its pages in again."""
     if sys.platform == "linux":
         trim_threshold, mmap_threshold = -1, -3
         with suppress(AttributeError, OSError):

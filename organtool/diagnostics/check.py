@@ -24,10 +24,8 @@ from organtool.diagnostics.fit import table_fit
 from organtool.errors import InputError, OrgantoolError
 from organtool.loader.files import File
 from organtool.loader.joint_audio import JointAudio, Reader
-from organtool.loader.model import Joint
+from organtool.loader.model import NO_LIMIT_MS, Joint
 from organtool.settings import Settings
-
-_LONG_HOLD_MS = 99_999  # some definitions write this for no limit
 
 
 @dataclass(frozen=True)
@@ -61,15 +59,17 @@ def examine(plan: Plan, settings: Settings, workers: Workers) -> Examination:
 
 def _examine_group(settings: Settings, group: list[Joint]) -> list[Outcome]:
     reader = Reader(settings)
-    of_attack: list[list[Finding]] = []
+    of_attack: list[Finding] | None = None
     of_file: dict[File, list[Finding]] = {}
 
     def work(audio: JointAudio) -> dict[str, Any]:
+        nonlocal of_attack
         table = audio.table(settings)
-        of_attack[:] = of_attack or [list(attack_findings(audio))]
+        if of_attack is None:
+            of_attack = list(attack_findings(audio))
         return {
             "mismatch_db": round(table_fit(table, audio.judged_span).mean_db, 1),
-            "findings": [*joint_findings(audio, table), *of_attack[0]],
+            "findings": [*joint_findings(audio, table), *of_attack],
         }
 
     outcomes = []
@@ -120,7 +120,7 @@ def _choice_findings(pairs: list[tuple[Joint, Outcome]]) -> Iterator[tuple[str, 
             by_attack[joint.attack].append((joint.stem, joint.release))
     for attack, choices in by_attack.items():
         limits_ms = [release.max_hold_ms for _, release in choices if release.max_hold_ms is not None]
-        if len(limits_ms) == len(choices) and max(limits_ms) < _LONG_HOLD_MS:
+        if len(limits_ms) == len(choices) and max(limits_ms) < NO_LIMIT_MS:
             message = f"a note held for more than {max(limits_ms)} ms has no release"
             yield choices[0][0], Finding(attack.file.name, "no-release", WARNING, message)
         # Equal release files are a way to get variety. An attack's own tail among them is more often an oversight.

@@ -132,7 +132,7 @@ def _write_assets(settings: Settings, out: Path, numbered: tuple[int, Joint]) ->
         names = {name: f"{stem}.preview.{name}.wav" for name in sounds}
         write_previews({out / names[name]: sound[:2] for name, sound in sounds.items()}, note.rate, bits=16, boost=True)
         write_plot(audio, table, out / f"{stem}.png", (position, False))
-        return {"plot": f"{stem}.png", "sounds": names, "key_off_s": position / note.rate}
+        return {"plot": f"{stem}.png", "sounds": names}
 
     return attempt(Reader(settings), numbered[1], work).facts
 

@@ -11,15 +11,13 @@ from organtool.batch.each import for_each_joint
 from organtool.batch.outcome import ALIGNED, Outcome
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan
-from organtool.correlator.build import needed_span
-from organtool.correlator.sounds import Tail
 from organtool.correlator.survey import CLEAR_GAIN_DB, Move, best_start
 from organtool.errors import InputError
 from organtool.fixer.cue_points import moved_entries
 from organtool.fixer.patch import with_marker
 from organtool.loader.files import File
 from organtool.loader.ini import read_text
-from organtool.loader.joint_audio import JointAudio
+from organtool.loader.joint_audio import JointAudio, read_tail
 from organtool.loader.model import Joint, Release, SampleSet
 from organtool.loader.stores import is_absolute
 from organtool.settings import Settings
@@ -87,10 +85,8 @@ def propose(plan: Plan, source: Path, most_s: float, definition_only: bool, work
 
 def _best_move(audio: JointAudio, marker: int, most_s: float) -> Move:
     note, recording, settings = audio.note, audio.release_recording, Settings(lead_in_s=most_s)
-    before, after = needed_span(note, settings, recording.rate)
-    first, end = max(marker - before, 0), min(marker + after, audio.release.end_frame or recording.frames)
+    tail = read_tail(note, recording, settings, marker, audio.release.end_frame or recording.frames)
     earliest = max(marker - int(most_s * recording.rate), audio.earliest_marker_frame)
-    tail = Tail(recording.read(first, end), recording.rate, marker, first)
     return best_start(note, tail, settings.window_frames(note.period_frames, note.rate), earliest)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from organtool.loader.audio import AUDIO_SUFFIXES
 from organtool.loader.files import File
-from organtool.loader.model import Attack, Pipe, Place, Release
+from organtool.loader.model import NO_LIMIT_MS, Attack, Pipe, Place, Release
 from organtool.loader.names import folded, key_of
 
 _PREVIEW = re.compile(r"\.preview(\.[a-z-]+)?\.wav$")
@@ -17,7 +17,6 @@ _PLAINLY_RELEASES = re.compile(r"rel(ease)?s?[ _-]?\d*")
 _MAYBE_RELEASES = re.compile(r"(?:^|[^a-z]|trem|short|med|medium|mid|long)rel|^[sml]$")
 _RELEASE_ENDING = re.compile(r"(?<=.)[ _-]rel(ease)?$")
 _DEEPEST = 64
-_NO_LIMIT_MS = 99_999
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ def _role(folder: str, ranks: set[str]) -> _Role:
         is_tremulant = role.is_tremulant or "trem" in name or bool(numbered and numbered[1])
         digits = re.search(r"[0-9]{1,9}", name)
         # R0 and R1 are an order, not a time.
-        hold_ms = int(digits[0]) if digits and 10 <= int(digits[0]) < _NO_LIMIT_MS else None
+        hold_ms = int(digits[0]) if digits and 10 <= int(digits[0]) < NO_LIMIT_MS else None
         return _Role(role.rank, True, is_tremulant, hold_ms)
     if is_in_rank and "trem" in name:
         return _Role(_role(parent, ranks).rank, is_tremulant=True)

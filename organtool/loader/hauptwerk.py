@@ -7,13 +7,12 @@ from pathlib import PurePosixPath
 from organtool import limits
 from organtool.loader.files import File
 from organtool.loader.hauptwerk_xml import Row, read_tables
-from organtool.loader.model import Attack, Pipe, Place, Release, SampleSet
+from organtool.loader.model import NO_LIMIT_MS, Attack, Pipe, Place, Release, SampleSet
 from organtool.loader.stores import Store
 from organtool.settings import LONGEST_FADE_S
 
 PACKAGES = "OrganInstallationPackages"
 _FROM_MARKER, _FROM_FILE_START = 1, 4
-_NO_LIMIT_MS = 99_999
 
 
 def read_hauptwerk(file: File, store: Store, root: str = "") -> SampleSet:
@@ -91,7 +90,7 @@ def _release(row: Row, file: File, tremulant: bool | None, start_code: int | Non
     return Release(
         file,
         tremulant,
-        max_hold_ms=hold_ms if hold_ms is not None and 0 <= hold_ms < _NO_LIMIT_MS else None,
+        max_hold_ms=hold_ms if hold_ms is not None and 0 <= hold_ms < NO_LIMIT_MS else None,
         marker_frame=0 if start_code == _FROM_FILE_START else None,
         fade_ms=_length_ms(row, "ReleaseCrossfadeLengthMs"),
     )

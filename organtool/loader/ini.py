@@ -41,7 +41,7 @@ def read_text(file: File) -> Text:
     is_gzipped = data.startswith(GZIP_START)
     if is_gzipped:
         data = _gunzipped(data, file.name)
-    bom, encoding = next(((bom, name) for bom, name in _BOMS if data.startswith(bom)), (b"", _guess_encoding(data)))
+    bom, encoding = next((mark for mark in _BOMS if data.startswith(mark[0])), None) or (b"", _guess_encoding(data))
     try:
         return Text(data[len(bom) :].decode(encoding, _error_handler(encoding)), encoding, bom, is_gzipped)
     except UnicodeDecodeError:

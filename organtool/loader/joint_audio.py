@@ -164,9 +164,14 @@ class Reader:
             raise InputError(cause, "Correct its CuePoint or ReleaseEnd", name)
         if is_same_file and marker < note.frames - 1:
             warnings.append(f"{name}: the release marker at {marker} lies before the last loop end, {note.frames - 1}")
-        before, after = needed_span(note, self.settings, recording.rate)
-        first = max(marker - before, 0)
-        return Tail(recording.read(first, min(marker + after, end)), recording.rate, marker, first)
+        return read_tail(note, recording, self.settings, marker, end)
+
+
+def read_tail(note: Note, recording: Recording, settings: Settings, marker_frame: int, end_frame: int) -> Tail:
+    """The frames around a marker that aligning needs."""
+    before, after = needed_span(note, settings, recording.rate)
+    first = max(marker_frame - before, 0)
+    return Tail(recording.read(first, min(marker_frame + after, end_frame)), recording.rate, marker_frame, first)
 
 
 def has_release(attack: Recording) -> bool:
@@ -203,8 +208,5 @@ def _read_note(attack: Attack, recording: Recording, pitch_hz: float | None) -> 
 
     key = key_of(name)
     hint_hz = pitch_hz or recording.pitch_hz or (note_hz(key) if key else None)
-    try:
-        note = make_note(recording.read(0, last_loop(loops)[1] + 1), recording.rate, loops, hint_hz, blend)
-    except NothingToAlignError as error:
-        raise error._in_file(name) from None
+    note = make_note(recording.read(0, last_loop(loops)[1] + 1), recording.rate, loops, hint_hz, blend)
     return note, recording, _file_warnings(attack.file, recording) + [f"{name}: {text}" for text in remarks]

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from organtool.correlator.sounds import Loop
 from organtool.loader.files import File
 
+NO_LIMIT_MS = 99_999  # what sets write for a release that follows any hold
+
 
 @dataclass(frozen=True, slots=True)
 class Attack:

@@ -99,6 +99,16 @@ def _release_marker(markers: Markers, frames: int, warnings: list[str]) -> int |
     return marker
 
 
+def to_audio(values: np.ndarray, width_bytes: int) -> Audio:
+    """Stored values, shaped (channels, frames), with full scale at 1."""
+    audio = values.astype(np.float32, order="C")
+    if values.dtype.kind == "u":
+        audio -= 128
+    if values.dtype.kind != "f":
+        audio *= 2.0 ** (1 - 8 * width_bytes)
+    return audio
+
+
 def require_finite(audio: np.ndarray) -> None:
     # Far past any real level, and low enough for squares to be summed in single precision.
     if audio.size and not (audio.min() > -1e10 and audio.max() < 1e10):

@@ -8,7 +8,7 @@ import numpy as np
 from organtool.arrays import Audio
 from organtool.errors import damaged
 from organtool.loader import riff
-from organtool.loader.recording import Recording, make_recording, require_finite
+from organtool.loader.recording import Recording, make_recording, require_finite, to_audio
 from organtool.loader.sndfile import open_with_libsndfile
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -55,9 +55,4 @@ def _decode(data: memoryview, first: int, channels: int, width: int, kind: np.dt
     # A 24-bit value is read as 32 bits with the byte before it, which the shift then drops.
     at = first + start * channels * width - (width == 3)
     values: np.ndarray = np.ndarray((channels, stop - start), kind, data, at, (width, channels * width))
-    audio = (values >> 8 if width == 3 else values).astype(np.float32, order="C")
-    if width == 1:
-        audio -= 128
-    if kind.kind != "f":
-        audio *= 2.0 ** (1 - 8 * width)
-    return audio
+    return to_audio(values >> 8 if width == 3 else values, width)

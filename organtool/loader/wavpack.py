@@ -14,8 +14,12 @@ from organtool.loader.recording import Recording, make_recording, require_finite
 _RATES = (6000, 8000, 9600, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 64000, 88200, 96000, 192000)
 
 
+def _stored_bytes(data: memoryview, blocks: list[wv.Block]) -> bytes:
+    return b"".join(data[part.start : part.start + part.size] for part in wv.stored_spans(blocks))
+
+
 def stored_chunks(data: memoryview, blocks: list[wv.Block]) -> list[riff.Chunk]:
-    joined = memoryview(b"".join(data[part.start : part.start + part.size] for part in wv.stored_spans(blocks)))
+    joined = memoryview(_stored_bytes(data, blocks))
     return list(riff.chunks(joined, 12, audio_is_absent=True)) if joined[8:12] == b"WAVE" else []
 
 
@@ -40,9 +44,8 @@ def open_wavpack(name: str, data: memoryview) -> Recording:
 
 
 def _lacks_trailer(data: memoryview, blocks: list[wv.Block]) -> bool:
-    spans = wv.stored_spans(blocks)
-    header = b"".join(data[part.start : part.start + part.size] for part in spans)
-    if header[:4] != b"RIFF" or any(part.function == wv.STORED_TRAILER for part in spans):
+    header = _stored_bytes(data, blocks)
+    if header[:4] != b"RIFF" or any(part.function == wv.STORED_TRAILER for part in wv.stored_spans(blocks)):
         return False
     return 8 < int.from_bytes(header[4:8], "little") + 8 - len(header) - int.from_bytes(header[-4:], "little") < 1 << 30
 

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from organtool.arrays import Audio
+from organtool.loader.recording import to_audio
 
 _FFMPEG_TYPES = {"u8p": "u1", "s16p": "i2", "s32p": "i4", "fltp": "f4"}
 
@@ -27,12 +28,7 @@ def with_ffmpeg(packet: bytes, channels: int, frames: int) -> Audio | None:
     kind = np.dtype(_FFMPEG_TYPES[decoded[0].format.name])
     # By index: `AudioFrame.planes` can run off the end of its array with eight channels or more.
     planes = (memoryview(AudioPlane(decoded[0], index)) for index in range(channels))
-    audio = np.array([np.frombuffer(plane, kind, frames) for plane in planes], np.float32)
-    if kind.kind == "u":
-        audio -= 128
-    if kind.kind != "f":
-        audio *= 2.0 ** (1 - 8 * kind.itemsize)
-    return audio
+    return to_audio(np.array([np.frombuffer(plane, kind, frames) for plane in planes]), kind.itemsize)
 
 
 @cache
@@ -61,8 +57,6 @@ def with_libwavpack(library: ctypes.CDLL, packet: bytes, channels: int, frames: 
         unpacked = library.WavpackUnpackSamples(stream, ctypes.c_void_p(values.ctypes.data), frames)
         if unpacked != frames or library.WavpackGetNumErrors(stream):
             return None
-        audio = values.T.astype(np.float32, order="C")
-        audio *= 2.0 ** (1 - 8 * library.WavpackGetBytesPerSample(stream))
-        return audio
+        return to_audio(values.T, library.WavpackGetBytesPerSample(stream))
     finally:
         library.WavpackCloseFile(stream)
