@@ -164,6 +164,14 @@ def test_wavpack_damage_anywhere_is_found(tmp_path):
 
 
 @needs("wavpack")
+def test_wavpack_cut_between_its_loops_and_its_cue_is_damaged(tmp_path):
+    data = packed(tmp_path, riff(AUDIO[:24], SAMPLER, AUDIO[24:], cues(22_000)))
+    assert_is_the_sample(opened(data))
+    with pytest.raises(organtool.InputError, match="cut short after its audio"):
+        opened(data[: wavpack_blocks.read_blocks(memoryview(data))[-1].start])
+
+
+@needs("wavpack")
 def test_wavpack_without_block_checksums_still_has_its_crc(tmp_path, either_decoder, monkeypatch):
     monkeypatch.setattr(wavpack_blocks, "checksums", lambda data, block: [])
     data = bytearray(packed(tmp_path, CLEAN))

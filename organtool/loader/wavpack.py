@@ -35,7 +35,7 @@ def open_wavpack(name: str, data: memoryview) -> Recording:
     markers = riff.read_markers(found)
     if not found:
         markers.warnings.append("the file was packed without its WAV header, so it has lost any markers")
-    elif not markers.loops and not markers.cues and _lacks_trailer(data, blocks):
+    elif not (markers.loops and markers.cues) and _lacks_trailer(data, blocks):
         raise damaged("is cut short after its audio, where its markers would be")
     if sounding[0].flags & wv.HYBRID:
         markers.warnings.append("the file is hybrid WavPack: its lossy audio is used, as in GrandOrgue")
