@@ -41,9 +41,9 @@ def copy_targets(sample_set: SampleSet, source: Path, out: Path) -> dict[Path, F
 def _trees(sample_set: SampleSet, source: Path) -> list[Path]:
     files = {*(file for pipe in sample_set.pipes for file in pipe.files), *sample_set.other_files}
     is_whole = source.is_file() and sample_set.kind == "GrandOrgue" and not any(file.member for file in files)
-    trees = [source.parent if is_whole else source]
+    trees = {source.parent if is_whole else source}
     for path in sorted({on_disk(file.path) for file in files if file.path and not is_absolute(file.name)}):
-        if path.exists() and not any(path.is_relative_to(tree) for tree in trees):
+        if path.exists() and trees.isdisjoint((path, *path.parents)):
             packages = (one for one in (path, *path.parents) if one.parent.name.lower() == PACKAGES.lower())
-            trees.append(next(packages, path))
-    return trees
+            trees.add(next(packages, path))
+    return sorted(trees)
