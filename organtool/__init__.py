@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 from organtool.errors import InputError, NothingToAlignError, OrgantoolError, OutputError, UsageError
 
 if TYPE_CHECKING:
-    from organtool.api import align_arrays, align_sample, is_stale
-    from organtool.batch.runner import align_set
     from organtool.exporter.tables import read_table, write_table
+    from organtool.jobs.align import align_set
+    from organtool.jobs.check import check_set
+    from organtool.jobs.compare import compare_set
+    from organtool.jobs.fix import fix_set
+    from organtool.jobs.sample import align_arrays, align_sample, is_stale
     from organtool.table import Entry, Table
 
 __version__ = "0.1.0"
@@ -26,6 +29,9 @@ __all__ = [
     "align_arrays",
     "align_sample",
     "align_set",
+    "check_set",
+    "compare_set",
+    "fix_set",
     "is_stale",
     "read_table",
     "write_table",
@@ -34,10 +40,13 @@ __all__ = [
 _HOMES = {
     "Entry": "table",
     "Table": "table",
-    "align_arrays": "api",
-    "align_sample": "api",
-    "align_set": "batch.runner",
-    "is_stale": "api",
+    "align_arrays": "jobs.sample",
+    "align_sample": "jobs.sample",
+    "align_set": "jobs.align",
+    "check_set": "jobs.check",
+    "compare_set": "jobs.compare",
+    "fix_set": "jobs.fix",
+    "is_stale": "jobs.sample",
     "read_table": "exporter.tables",
     "write_table": "exporter.tables",
 }

@@ -1,6 +1,7 @@
-"""Options with a fixed set of values. They stand apart so that --help needs no NumPy."""
+"""Options with a fixed set of values."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import TypeVar
 
 from organtool.errors import UsageError
@@ -31,3 +32,9 @@ def choice(kind: type[Choice], value: str) -> Choice:
         return kind(value)
     except ValueError:
         raise UsageError(f"{value!r} is not one of the choices", f"Give one of: {', '.join(kind)}") from None
+
+
+def plot_kind(path: Path) -> str:
+    if path.suffix.lower() not in (".png", ".svg"):
+        raise UsageError("is not a name for a plot", "End it in .png or .svg", str(path))
+    return path.suffix[1:].lower()

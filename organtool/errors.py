@@ -1,53 +1,80 @@
-"""Every error that organtool raises on purpose."""
+"""Every error that organtool raises on purpose, and the warnings that it collects. Both carry a code and a file."""
 
+from dataclasses import dataclass
 from typing import Self
 
 
 class OrgantoolError(Exception):
     """Something that the user can put right. Its text gives the file, the cause and the remedy."""
 
-    def __init__(self, cause: str, remedy: str = "", file: str = "") -> None:
-        super().__init__(cause, remedy, file)
-        self.cause, self.remedy, self.file = cause, remedy, file
+    code = "error"  # for errors of a sample, what `organtool check` calls it
+
+    def __init__(self, cause: str, remedy: str = "", file: str = "", code: str = "") -> None:
+        super().__init__(cause, remedy, file, code)
+        self.cause, self.remedy, self.file, self.code = cause, remedy, file, code or self.code
 
     def __str__(self) -> str:
-        text = f"{self.file}: {self.cause}" if self.file else self.cause
-        return f"{text}. {self.remedy}." if self.remedy else f"{text}."
+        return str(Problem.of(self))
 
     def _in_file(self, file: str) -> Self:
         """The same error with its file, for code that worked on bytes or arrays and did not know it."""
-        return type(self)(self.cause, self.remedy, self.file or file)
+        return type(self)(self.cause, self.remedy, self.file or file, self.code)
 
 
 class InputError(OrgantoolError):
     """A file is missing, damaged, past a limit or of an unknown kind."""
 
+    code = "damaged-file"
+
 
 class NothingToAlignError(OrgantoolError):
     """The files are sound but make no joint: no loop, no release, silence or encryption."""
 
-    _code = "skipped"  # what `organtool check` calls it
-
-
-class NoReleaseError(NothingToAlignError):
-    _code = "no-release"
-
-
-class TinyReleaseError(NothingToAlignError):
-    _code = "tiny-release"
-
-
-class SilentReleaseError(NothingToAlignError):
-    _code = "release-level"
+    code = "skipped"
 
 
 class OutputError(OrgantoolError):
     """A result could not be written."""
 
+    code = "output"
+
 
 class UsageError(OrgantoolError, ValueError):
     """An argument is out of range, or does not fit the source."""
 
+    code = "usage"
+
 
 def damaged(cause: str, file: str = "") -> InputError:
     return InputError(cause, "Download or export the file again", file)
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """An error as plain data, for results and the journal."""
+
+    code: str
+    file: str
+    cause: str
+    remedy: str
+
+    @classmethod
+    def of(cls, error: OrgantoolError) -> Self:
+        return cls(error.code, error.file, error.cause, error.remedy)
+
+    def __str__(self) -> str:
+        text = f"{self.file}: {self.cause}" if self.file else self.cause
+        return f"{text}. {self.remedy}." if self.remedy else f"{text}."
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """A warning, which stops nothing. Its code is that of a finding."""
+
+    code: str
+    file: str
+    text: str
+    in_definition: bool = False  # then the text names its own place
+
+    def __str__(self) -> str:
+        return self.text if self.in_definition else f"{self.file}: {self.text}"

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import organtool
-from organtool.correlator.sounds import Tail, make_note
-from organtool.loader.audio import open_recording
+from organtool.correlator.period import with_period
+from organtool.loader.audio.formats import open_recording
+from organtool.sounds import Tail, looped_note
 from organtool.synth.pipe import Sample, Voice, synthesise
 from organtool.synth.wav import chunk, wav_bytes
 
@@ -48,7 +49,7 @@ def tone(period=100.0, partials=(1, 0.4), frames=30_000, marker=22_000, loop=(8_
 
 def sounds(sample):
     audio = np.ascontiguousarray(sample.audio.T, np.float32)
-    return make_note(audio, sample.rate, sample.loops), Tail(audio, sample.rate, sample.marker_frame)
+    return with_period(looped_note(audio, sample.rate, sample.loops)), Tail(audio, sample.rate, sample.marker_frame)
 
 
 def table_of(sample, **options):

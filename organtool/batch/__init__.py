@@ -1,1 +1,1 @@
-"""Work through whole sets."""
+"""Plans, workers and the journal. It knows no job."""

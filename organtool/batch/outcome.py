@@ -2,52 +2,74 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from enum import StrEnum
+from typing import Generic, TypeVar
 
-from organtool.errors import InputError, NoReleaseError, NothingToAlignError, OrgantoolError, OutputError, UsageError
-from organtool.loader.joint_audio import JointAudio, Reader
+from organtool.errors import InputError, NothingToAlignError, Notice, OrgantoolError, OutputError, Problem, UsageError
+from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Joint
 
-ALIGNED, SKIPPED, FAILED = "aligned", "skipped", "failed"
+Result = TypeVar("Result")
+
+
+class Status(StrEnum):
+    ALIGNED = "aligned"
+    SKIPPED = "skipped"
+    FAILED = "failed"
 
 
 @dataclass
-class Outcome:
-    status: str
-    reason: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    facts: dict[str, Any] = field(default_factory=dict)
+class Outcome(Generic[Result]):
+    """An aligned joint has a result, and any other a problem."""
+
+    status: Status
+    result: Result | None = None
+    problem: Problem | None = None
+    notices: list[Notice] = field(default_factory=list)
     is_void: bool = False  # the tail of an attack that turned out not to be a release
 
 
-def attempt(reader: Reader, joint: Joint, work: Callable[[JointAudio], dict[str, Any]]) -> Outcome:
+Pairs = list[tuple[Joint, Outcome[Result]]]
+
+
+def results(pairs: Pairs[Result]) -> list[tuple[Joint, Result]]:
+    return [(joint, outcome.result) for joint, outcome in pairs if outcome.result is not None]
+
+
+def problems(pairs: Pairs[Result], status: Status = Status.FAILED) -> list[Problem]:
+    return [outcome.problem for _, outcome in pairs if outcome.problem and outcome.status is status]
+
+
+def attempt(opener: JointOpener, joint: Joint, work: Callable[[JointAudio], Result]) -> Outcome[Result]:
     """Only trouble with the output or the options stops a batch."""
     try:
-        audio = reader.joint(joint)
-        return Outcome(ALIGNED, None, list(dict.fromkeys(audio.warnings)), work(audio))
+        audio = opener.open(joint)
+        return Outcome(Status.ALIGNED, work(audio), None, audio.notices)
     except (OutputError, UsageError):
         raise
     except OrgantoolError as error:
-        return _outcome_of(error, reader, joint)
-    except MemoryError:
-        return Outcome(FAILED, str(InputError("does not fit in memory", "Run again with --jobs 1", joint.label)))
+        is_void = False
+        if joint.release and joint.release.embedded:
+            is_foreign = joint.release.file != joint.attack.file
+            is_void = error.code == "no-release" or is_foreign or not opener.has_note(joint.attack)
+        return Outcome(status_of(error), None, Problem.of(error), list(joint.notices), is_void)
     except Exception as error:
-        cause = f"met a fault in organtool ({type(error).__name__}: {error})"
-        return Outcome(FAILED, str(InputError(cause, "Please report it, with the file", joint.attack.file.name)))
+        return Outcome(Status.FAILED, None, Problem.of(unexpected(error, joint.label)))
 
 
-def _outcome_of(error: OrgantoolError, reader: Reader, joint: Joint) -> Outcome:
-    is_void = False
-    if joint.release and joint.release.embedded:
-        is_foreign = joint.release.file != joint.attack.file
-        is_void = isinstance(error, NoReleaseError) or is_foreign or not reader.has_note(joint.attack)
-    facts = {"file": error.file, "cause": error.cause}
-    if isinstance(error, NothingToAlignError):
-        return Outcome(SKIPPED, str(error), list(joint.warnings), {**facts, "code": error._code}, is_void)
-    return Outcome(FAILED, str(error), list(joint.warnings), facts, is_void)
+def status_of(error: OrgantoolError) -> Status:
+    return Status.SKIPPED if isinstance(error, NothingToAlignError) else Status.FAILED
 
 
-def real_joints(pairs: list[tuple[Joint, Outcome]]) -> list[tuple[Joint, Outcome]]:
+def unexpected(error: Exception, file: str) -> InputError:
+    if isinstance(error, MemoryError):
+        return InputError("does not fit in memory", "Run again with --jobs 1", file)
+    return InputError(
+        f"met a fault in organtool ({type(error).__name__}: {error})", "Please report it, with the file", file
+    )
+
+
+def real_joints(pairs: Pairs[Result]) -> Pairs[Result]:
     """Leave out the void joints, but keep one for an attack that would otherwise go unmentioned."""
     mentioned = {joint.attack for joint, outcome in pairs if not outcome.is_void}
     own = {joint.attack for joint, _ in pairs if joint.release and joint.release.file == joint.attack.file}

@@ -7,8 +7,16 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import TypeVar
@@ -47,6 +55,13 @@ class Workers:
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         return [result for _, result in sorted(self.run(work, items), key=lambda pair: pair[0])]
+
+
+@contextmanager
+def library_workers(executor: Executor | None, progress: Progress | None) -> Iterator[Workers]:
+    """A thread for each core is safe in any script."""
+    with nullcontext(executor) if executor else ThreadPoolExecutor(usable_cores()) as chosen:
+        yield Workers(chosen, progress)
 
 
 def _spread(

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from organtool.batch.naming import name_outputs
+from organtool.loader.files import PathLike
 from organtool.loader.joints import find_joints, select
 from organtool.loader.model import Attack, Joint, SampleSet
-from organtool.loader.source import open_source
+from organtool.loader.sets.source import open_source
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,14 @@ class Source:
     files: Sequence[str] = ()
     definition: str | None = None
     use_definition: bool = True
+
+    @classmethod
+    def of(
+        cls, path: PathLike, ranks: Sequence[str], files: Sequence[str], definition: str | None, use_definition: bool
+    ) -> Self:
+        """From the arguments of a library function, where one pattern may stand for a list."""
+        ranks, files = ([patterns] if isinstance(patterns, str) else patterns for patterns in (ranks, files))
+        return cls(Path(path), None, ranks, files, definition, use_definition)
 
     def open(self) -> SampleSet:
         return open_source(

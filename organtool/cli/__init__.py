@@ -5,6 +5,8 @@ import io
 import os
 import sys
 
+from organtool.cli.app import make_app
+from organtool.cli.terminal import warn
 from organtool.errors import NothingToAlignError, OrgantoolError, UsageError
 
 
@@ -17,11 +19,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no error
     gc.disable()  # imports and definitions make many objects and no garbage; `working` turns it on again
 
-    from organtool.cli.app import app
-    from organtool.cli.terminal import warn
-
     try:
-        app(prog_name="organtool")
+        make_app(sys.argv[1:])(prog_name="organtool")
     except NothingToAlignError as error:
         warn(f"Nothing to align: {error}")
         sys.exit(1)

@@ -5,39 +5,32 @@ from typing import Annotated
 
 import typer
 
+from organtool.batch.outcome import problems, results
+from organtool.choices import plot_kind
 from organtool.cli import options as opt
-from organtool.cli.terminal import counted, finish, print_json, print_table, say, warn, working
-from organtool.errors import NothingToAlignError
+from organtool.cli.selection import JointOptions
+from organtool.cli.terminal import counted, finish, print_json, print_table, say, warn
+from organtool.cli.workers import working
+from organtool.jobs.compare import comparison, score_methods
+from organtool.measures.scores import ZONES
 
 
 def compare(
-    source: opt.SourcePath,
+    chosen: JointOptions,
+    alignment: opt.Alignment,
     as_json: opt.AsJson = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw the figures, as PNG or SVG.")] = None,
-    window: opt.Window = None,
-    fade: opt.Fade = None,
-    lead_in: opt.LeadIn = None,
-    release: opt.ReleasePath = None,
-    ranks: opt.Ranks = None,
-    files: opt.Files = None,
-    definition: opt.Definition = None,
-    no_definition: opt.NoDefinition = False,
     jobs: opt.Jobs = None,
 ) -> None:
     """Measure what alignment gains on your set, beside other methods."""
-    from organtool.diagnostics.compare import ZONES, compare_methods
-
-    settings = opt.settings(window, fade, lead_in)
     if plot:
-        from organtool.diagnostics.drawing import plot_kind
-
         plot_kind(plot)  # before the long work
-    plan = opt.planned(source, release, ranks, files, definition, no_definition)
+    settings, plan = alignment.settings, chosen.plan()
     with working("Comparing", jobs) as workers:
-        result, pairs = compare_methods(plan, settings, workers)
-    if not result["joints"]:
-        finish(pairs)
-        raise NothingToAlignError("has no joint with a loop and a release", "See 'organtool check'", str(source))
+        pairs = score_methods(plan, settings, workers)
+    if not results(pairs):
+        finish(problems(pairs))
+    result = comparison(plan, pairs)
     if as_json:
         print_json(result)
     else:
@@ -49,8 +42,8 @@ def compare(
         say()
         say("level-and-slope is a model of GrandOrgue's method. exhaustive is the best offset after the marker.")
     if plot:
-        from organtool.diagnostics.plot_compare import write_comparison_plot
+        from organtool.views.comparison_plot import write_comparison_plot  # noqa: PLC0415 (loads matplotlib)
 
         write_comparison_plot(result, plot)
         warn(f"Wrote {plot}")
-    finish(pairs)
+    finish(problems(pairs))

@@ -2,12 +2,21 @@
 
 from pathlib import Path
 
+from organtool.batch.outcome import problems
+from organtool.batch.plan import Source, make_plan
 from organtool.choices import Curve, PlotFormat
 from organtool.cli import options as opt
 from organtool.cli.align import print_summary
-from organtool.cli.terminal import finish, say, working
+from organtool.cli.terminal import finish, say
+from organtool.cli.workers import working
 from organtool.errors import UsageError
+from organtool.jobs.align import run_alignment
+from organtool.jobs.align_worker import AlignJob
+from organtool.jobs.report import write_report
+from organtool.output import write_whole
 from organtool.settings import Settings
+from organtool.synth.organ import demo_samples
+from organtool.synth.wav import wav_bytes
 
 _NOTE_NAME = "README.txt"
 _NOTE = b"Synthetic pipes made by 'organtool demo', which replaces them when it runs again.\n"
@@ -15,14 +24,6 @@ _NOTE = b"Synthetic pipes made by 'organtool demo', which replaces them when it 
 
 def demo(out: opt.OutFolder = Path("organtool-demo"), jobs: opt.Jobs = None) -> None:
     """Synthesise a small organ, align it, and write previews, plots and a report."""
-    from organtool.batch.align_job import AlignJob
-    from organtool.batch.plan import Source, make_plan
-    from organtool.batch.runner import run_alignment
-    from organtool.diagnostics.report import write_report
-    from organtool.output import write_whole
-    from organtool.synth.organ import demo_samples
-    from organtool.synth.wav import wav_bytes
-
     organ = out / "Demo organ"
     note = organ / _NOTE_NAME
     if organ.exists() and not (note.is_file() and note.read_bytes() == _NOTE):
@@ -37,4 +38,4 @@ def demo(out: opt.OutFolder = Path("organtool-demo"), jobs: opt.Jobs = None) -> 
         report, _ = write_report(plan, job.settings, out, workers, worst=6)
     print_summary(run, out)
     say(f"Open the report to see and hear it: {report}")
-    finish(run.pairs)
+    finish(problems(run.pairs))

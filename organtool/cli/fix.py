@@ -2,20 +2,21 @@
 
 from pathlib import Path
 from statistics import mean
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from organtool.cli import options as opt
-from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say, warn, working
+from organtool.cli.selection import SetOptions
+from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say, warn
+from organtool.cli.workers import working
 from organtool.errors import UsageError
-
-if TYPE_CHECKING:
-    from organtool.fixer.moves import Change
+from organtool.jobs.fix import Change, run_fix
+from organtool.settings import Settings
 
 
 def fix(
-    source: opt.SourcePath,
+    chosen: SetOptions,
     out: Annotated[Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="Where to write the copy.")] = None,
     max_move: Annotated[str, typer.Option(metavar="TIME", help="The furthest that a marker is moved.")] = "40ms",
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the changes.")] = False,
@@ -23,48 +24,26 @@ def fix(
         bool, typer.Option("--definition-only", help="Write just a GrandOrgue definition, with CuePoint keys.")
     ] = False,
     as_json: opt.AsJson = False,
-    ranks: opt.Ranks = None,
-    files: opt.Files = None,
-    definition: opt.Definition = None,
-    no_definition: opt.NoDefinition = False,
     jobs: opt.Jobs = None,
 ) -> None:
     """Copy a set with its late release markers moved earlier, for GrandOrgue or Hauptwerk."""
-    from organtool.fixer.copy import write_copy, write_definition
-    from organtool.fixer.layout import copy_targets
-    from organtool.fixer.moves import propose
-
-    most_s = opt.settings(None, None, max_move).lead_in_s
+    most_s = Settings(lead_in_s=opt.seconds(max_move) or 0).lead_in_s
     if out is None and not dry_run:
         raise UsageError("the fixed copy needs a place", "Give -o FOLDER, or --dry-run")
-    out = None if dry_run else out
-    plan = opt.planned(source, None, ranks, files, definition, no_definition)
-    sample_set = plan.sample_set
-    if definition_only and sample_set.kind != "GrandOrgue":
-        raise UsageError("has no GrandOrgue definition", "Leave out --definition-only", str(source))
-    targets = copy_targets(sample_set, source, out) if out and not definition_only else {}
-    unreadable = []
+    plan = chosen.plan()
     with working("Fixing", jobs) as workers:
-        proposal = propose(plan, source, most_s, definition_only, workers)
-        if out and definition_only:
-            written = write_definition(sample_set, proposal.changes, out)
-            closing = f"Wrote {written}. It plays from the folder of the original definition, unpacked, under any name."
-        elif out:
-            unreadable = write_copy(sample_set, proposal, targets, out, workers.progress)
-            closing = f"Wrote the copy to {out}: {counted(len(targets) - len(unreadable), 'file')}."
-        else:
-            closing = "Nothing was written."
+        fixed = run_fix(plan, chosen.source, None if dry_run else out, most_s, definition_only, workers)
     if as_json:
-        print_json({"changes": [change.row() for change in proposal.changes], "left": proposal.left})
+        print_json(fixed.document())
     else:
-        _print_changes(proposal.changes, dry_run)
-        for line in abridged([f"Left as it is: {text}" for text in proposal.left]):
+        _print_changes(fixed.proposal.changes, dry_run)
+        for line in abridged([f"Left as it is: {text}" for text in fixed.proposal.left]):
             say(line)
-    (warn if as_json else say)(closing)
-    finish(proposal.pairs, [str(error) for error in unreadable])
+    (warn if as_json else say)(f"Wrote {fixed.written}." if fixed.written else "Nothing was written.")
+    finish(fixed.problems)
 
 
-def _print_changes(changes: "list[Change]", dry_run: bool) -> None:
+def _print_changes(changes: list[Change], dry_run: bool) -> None:
     if not changes:
         say("No marker to move.")
         return

@@ -3,38 +3,29 @@
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import Any
 
 from organtool.cli import options as opt
-from organtool.cli.terminal import counted, print_json, print_notes, print_table, say
+from organtool.cli.selection import SetOptions, print_notes
+from organtool.cli.terminal import counted, print_json, print_table, say
 from organtool.errors import NothingToAlignError
+from organtool.exporter.tables import is_table, read_table
+from organtool.exporter.text import header
+from organtool.jobs.inspect import describe_set
+from organtool.joint_audio import JointOpener
+from organtool.loader.files import loose_file
+from organtool.loader.model import Pipe
 
-if TYPE_CHECKING:
-    from organtool.loader.model import Pipe
 
-
-def inspect(
-    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A sample, a set or a table.")],
-    as_json: opt.AsJson = False,
-    ranks: opt.Ranks = None,
-    files: opt.Files = None,
-    definition: opt.Definition = None,
-    no_definition: opt.NoDefinition = False,
-) -> None:
+def inspect(chosen: SetOptions, as_json: opt.AsJson = False) -> None:
     """Show what is in a set, a sample or a table. A definition needs no audio for this."""
-    from organtool.exporter.tables import is_table
-    from organtool.loader.describe import describe_set
-    from organtool.loader.files import loose_file
-    from organtool.loader.source import open_source
-
-    if source.is_file() and is_table(loose_file(source).start()):
-        _print_table_header(source, as_json)
+    source = chosen.wanted
+    if source.path.is_file() and is_table(loose_file(source.path).start()):
+        _print_table_header(source.path, as_json)
         return
-    sample_set = open_source(source, definition=definition, use_definition=not no_definition)
+    sample_set = source.open()
     print_notes(sample_set)
-    description = describe_set(sample_set, ranks or (), files or ())
+    description = describe_set(sample_set, source.ranks, source.files)
     if as_json:
         print_json(description)
     elif sample_set.kind == "sample":
@@ -44,9 +35,6 @@ def inspect(
 
 
 def _print_table_header(path: Path, as_json: bool) -> None:
-    from organtool.exporter.tables import read_table
-    from organtool.exporter.text import header
-
     fields = header(read_table(path))
     if as_json:
         print_json(fields)
@@ -54,14 +42,12 @@ def _print_table_header(path: Path, as_json: bool) -> None:
         print_table(["field", "value"], list(fields.items()), text_columns=2)
 
 
-def _print_sample(pipe: "Pipe") -> None:
-    from organtool.loader.joint_audio import Reader
-
-    reader, attack = Reader(), pipe.attacks[0]
-    recording = reader.recording(attack.file)
+def _print_sample(pipe: Pipe) -> None:
+    opener, attack = JointOpener(), pipe.attacks[0]
+    recording = opener.reader.recording(attack.file)
     measured = None
     with suppress(NothingToAlignError):
-        period_frames = reader.note(attack)[0].period_frames
+        period_frames = opener.note(attack)[0].period_frames
         measured = period_frames and recording.rate / period_frames
 
     def frame(number: int) -> str:
@@ -75,7 +61,7 @@ def _print_sample(pipe: "Pipe") -> None:
         ("release marker", "none" if recording.marker_frame is None else frame(recording.marker_frame)),
         ("pitch tag", f"{recording.pitch_hz:.2f} Hz" if recording.pitch_hz else "none"),
         ("measured pitch", f"{measured:.2f} Hz" if measured else "none"),
-        *(("warning", text) for text in recording.warnings),
+        *(("warning", notice.text) for notice in recording.notices),
     ]
     for name, value in rows:
         say(f"  {name:16}{value}")
@@ -86,8 +72,8 @@ def _print_ranks(description: dict[str, Any]) -> None:
     for pipe in description["pipes"]:
         by_rank[pipe["rank"]].append(pipe)
     say(f"{description['name']} ({description['kind']}): {counted(len(description['pipes']), 'pipe')}")
-    header = ["rank", "keys", "hold limits (ms)", "pipes", "attacks", "releases", "tremulant", "missing"]
-    print_table(header, [_rank_row(rank, pipes) for rank, pipes in by_rank.items()], text_columns=3)
+    titles = ["rank", "keys", "hold limits (ms)", "pipes", "attacks", "releases", "tremulant", "missing"]
+    print_table(titles, [_rank_row(rank, pipes) for rank, pipes in by_rank.items()], text_columns=3)
 
 
 def _rank_row(rank: str, pipes: list[dict[str, Any]]) -> list[object]:

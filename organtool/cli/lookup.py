@@ -1,6 +1,5 @@
-"""organtool lookup and organtool header, for authors of engines."""
+"""organtool lookup"""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from organtool.cli import options as opt
 from organtool.cli.terminal import print_json, print_table
+from organtool.exporter.tables import read_table
 
 
 def lookup(
@@ -16,8 +16,6 @@ def lookup(
     as_json: opt.AsJson = False,
 ) -> None:
     """Print a table's entry for each key-off."""
-    from organtool.exporter.tables import read_table
-
     parsed = [opt.moment(text) for text in moments]
     table = read_table(table_path)
     positions = [round(number * table.attack_rate, 6) if in_seconds else number for number, in_seconds in parsed]
@@ -27,10 +25,3 @@ def lookup(
     else:
         styles = ".12g", ".3f", ".3f", ".4f", "d", ".4f"
         print_table(list(rows[0]), [list(map(format, row.values(), styles)) for row in rows], text_columns=0)
-
-
-def header() -> None:
-    """Print organtool.h, the table reader for C and C++."""
-    from importlib.resources import files
-
-    sys.stdout.buffer.write((files("organtool.exporter") / "organtool.h").read_bytes())

@@ -1,8 +1,9 @@
 """Options that several commands share, and the lengths and moments that users type."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,29 +11,9 @@ from organtool.choices import Curve
 from organtool.errors import UsageError
 from organtool.settings import Settings
 
-if TYPE_CHECKING:
-    from organtool.batch.plan import Plan
-
 _QUANTITY = re.compile(r"\s*(\d{1,12}(?:[.,]\d*)?|[.,]\d+)\s*(ms|s|)\s*", re.IGNORECASE | re.ASCII)
 
-SourcePath = Annotated[
-    Path, typer.Argument(metavar="SOURCE", help="A sample, a folder, a definition or an .orgue package.")
-]
 OutFolder = Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="Where to write.")]
-ReleasePath = Annotated[
-    Path | None, typer.Option("--release", metavar="FILE", help="A separate release, where SOURCE is one attack.")
-]
-Ranks = Annotated[
-    list[str] | None, typer.Option("--rank", metavar="NAME", help="Only this rank; * stands for any text. Repeatable.")
-]
-Files = Annotated[
-    list[str] | None,
-    typer.Option("--files", metavar="PATTERN", help="Only files like this, as in '036-*'. Repeatable."),
-]
-Definition = Annotated[
-    str | None, typer.Option("--definition", metavar="NAME", help="Which definition of a folder or package to use.")
-]
-NoDefinition = Annotated[bool, typer.Option("--no-definition", help="Go by folder names, even beside a definition.")]
 Window = Annotated[
     str | None, typer.Option("--window", metavar="TIME", help="How long a stretch is compared. Default: the fade.")
 ]
@@ -74,25 +55,20 @@ def moment(text: str) -> tuple[float, bool]:
     return round(number * (unit_s or 1), 9), unit_s is not None
 
 
-def settings(window: str | None, fade: str | None, lead_in: str | None) -> Settings:
-    return Settings(seconds(window), seconds(fade), seconds(lead_in) or 0.0)
+@dataclass(frozen=True)
+class Lengths:
+    window: Window = None
+    fade: Fade = None
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(seconds(self.window), seconds(self.fade))
 
 
-def planned(
-    source: Path,
-    release: Path | None,
-    ranks: list[str] | None,
-    files: list[str] | None,
-    definition: str | None,
-    no_definition: bool,
-    index_folder: Path | None = None,
-) -> "Plan":
-    """Open the source, and say how it was read."""
-    from organtool.batch.plan import Source, make_plan
-    from organtool.batch.runner import plan_alignment
-    from organtool.cli.terminal import print_notes
+@dataclass(frozen=True)
+class Alignment(Lengths):
+    lead_in: LeadIn = None
 
-    wanted = Source(source, release, ranks or (), files or (), definition, not no_definition)
-    plan = make_plan(wanted) if index_folder is None else plan_alignment(wanted, index_folder)
-    print_notes(plan.sample_set)
-    return plan
+    @property
+    def settings(self) -> Settings:
+        return Settings(seconds(self.window), seconds(self.fade), seconds(self.lead_in) or 0.0)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from organtool.correlator.resample import REACH_FRAMES
 from organtool.correlator.search import search
-from organtool.correlator.sounds import Note, Tail, fingerprint, is_silent, last_loop
 from organtool.correlator.survey import best_start
-from organtool.errors import SilentReleaseError, TinyReleaseError
+from organtool.errors import NothingToAlignError
+from organtool.resample import REACH_FRAMES
 from organtool.settings import USUAL_LEAD_IN_S, Settings, hop_frames, search_frames
+from organtool.sounds import Note, Tail, fingerprint, is_silent, last_loop
 from organtool.table import OFFSET_STEPS, Table, pack_cells
 
 
@@ -47,7 +47,8 @@ def build_table(
     span = _search_span(note, int((tail.end_frame - start_frame) / step), window, step)
     release = tail.beside(note, start_frame, span + window + 2 * hop)
     if is_silent(release):
-        raise SilentReleaseError("the release starts with silence", "Check that its marker is where the sound is")
+        remedy = "Check that its marker is where the sound is"
+        raise NothingToAlignError("the release starts with silence", remedy, code="release-level")
 
     covered, wrap = _coverage(note, reach_frames)
     offsets, gains, correlations = search(note, release, -(-covered // hop), hop, window, span)
@@ -79,7 +80,9 @@ def _search_span(note: Note, release_frames: int, window_frames: int, step: floa
     """A short release is searched only as far as it lasts, but over a whole period if it has one."""
     hop = hop_frames(note.rate)
     if release_frames <= 2 * hop:
-        raise TinyReleaseError("the release is too short to fade into", "Move its marker earlier")
+        raise NothingToAlignError(
+            "the release is too short to fade into", "Move its marker earlier", code="tiny-release"
+        )
     least = min(release_frames - 1, int(note.period_frames or 0) + 2 * hop)
     usual = min(search_frames(note.period_frames, note.rate), int(OFFSET_STEPS / step))
     return min(usual, max(release_frames - window_frames, least))

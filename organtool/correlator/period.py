@@ -1,16 +1,30 @@
 """Measure a pipe's period, with the normalised difference function of YIN (de Cheveigné and Kawahara, 2002)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from organtool.arrays import Audio, Floats
 from organtool.correlator.ncc import fast_size, spectrum
 from organtool.correlator.peaks import fit_cosine
+from organtool.errors import NothingToAlignError
+from organtool.sounds import SILENT_RMS, Note, is_silent, last_loop
 
 LOWEST_HZ = 14.0  # a little under the bottom C of a 32' stop
 SEGMENT_S = 0.25
 _STEPS = 2  # lags per frame: the upper partials of a top pipe fall between frames
 _UNPITCHED = 0.5
 _SEMITONE = 0.06
+
+
+def with_period(note: Note, hint_hz: float | None = None) -> Note:
+    first, _ = last_loop(note.loops)
+    sustain = note.held(first, first + int(SEGMENT_S * note.rate))
+    period_frames = measure_period(sustain, note.rate, note.rate / hint_hz if hint_hz else None)
+    quiet_rms = SILENT_RMS if period_frames else 2 * SILENT_RMS  # a faint tone is a pipe, a faint hiss is not
+    if is_silent(sustain, quiet_rms) and is_silent(note.audio[:, first:], quiet_rms):
+        raise NothingToAlignError("the loop is silent", "Play the release from its marker, at full level")
+    return replace(note, period_frames=period_frames)
 
 
 def measure_period(sustain: Audio, rate: int, hint_frames: float | None = None) -> float | None:

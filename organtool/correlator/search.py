@@ -15,8 +15,8 @@ from organtool.arrays import Audio, Floats
 from organtool.correlator.fundamental import Fundamentals
 from organtool.correlator.ncc import energy_by_hop, overlap_weights
 from organtool.correlator.peaks import height_error
-from organtool.correlator.sounds import Note
 from organtool.correlator.sweep import Sweep, sweep_frames
+from organtool.sounds import Note
 
 _LATE_COST = 0.02  # the last slot must beat the first by 0.09 dB
 _TIE_COST = 3e-4  # correlations this close are equally good, and the first period keeps the entry

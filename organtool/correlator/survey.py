@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from organtool.arrays import Floats
 from organtool.correlator.ncc import correlate, mismatch_db, overlap_weights
 from organtool.correlator.peaks import fit_cosine
-from organtool.correlator.sounds import Note, Tail
 from organtool.settings import hop_frames, search_frames
+from organtool.sounds import Note, Tail
 
 THOROUGH_PROBES = 32
 QUICK_PROBES = 5

@@ -1,1 +1,1 @@
-"""Table formats, the C header, crossfades and previews."""
+"""Table formats, WAV output, and the readers for engines."""

@@ -1,1 +1,1 @@
-"""Files to recordings, markers and joints. One module reads each format."""
+"""Files and definitions in, pipes and sounds out. It measures nothing."""

@@ -15,6 +15,8 @@ from typing import IO
 from organtool import limits
 from organtool.errors import InputError, damaged
 
+PathLike = str | os.PathLike[str]
+
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
 
 
@@ -27,11 +29,15 @@ class File:
     member: zipfile.ZipInfo | None = field(default=None, compare=False)
     remark: str = field(default="", compare=False)  # why it was not found, or what is odd about its name
 
+    def missing(self) -> InputError:
+        cause = self.remark if self.remark and not self.path else "is missing"
+        return InputError(cause, "Restore the file, or correct its name", self.name, "missing-file")
+
     @contextmanager
     def open(self) -> Iterator[tuple[IO[bytes], int]]:
         """The content and its size."""
         if not self.path:
-            raise InputError(self.remark or "is missing", "Restore the file, or correct its name", self.name)
+            raise self.missing()
         try:
             status = Path(self.path).stat()
             if not stat.S_ISREG(status.st_mode):
@@ -39,7 +45,7 @@ class File:
             with Path(self.path).open("rb") as stream:
                 yield self._unpacked(stream, self.member) if self.member else (stream, status.st_size)
         except FileNotFoundError:
-            raise InputError("is missing", "Restore the file, or correct its name", self.name) from None
+            raise self.missing() from None
         except (zipfile.BadZipFile, zlib.error, EOFError, struct.error):
             raise InputError("is damaged inside its package", "Download the package again", self.name) from None
         except OSError as error:
@@ -84,5 +90,5 @@ class File:
         return memoryview(self.read())
 
 
-def loose_file(path: str | os.PathLike[str]) -> File:
+def loose_file(path: PathLike) -> File:
     return File(os.fspath(path), os.fspath(path))

@@ -28,7 +28,7 @@ def find_joints(sample_set: SampleSet) -> list[Joint]:
             joint = joints[attack, release, skip_reason]
             joint.places += [pipe.place, *pipe.aliases]
             joint.tuning_cents = max(joint.tuning_cents, pipe.tuning_cents)
-            joint.warnings += pipe.warnings[: limits.WARNINGS_PER_JOINT - len(joint.warnings)]
+            joint.notices += pipe.notices[: limits.WARNINGS_PER_JOINT - len(joint.notices)]
             if release:
                 own = next((one for one in pipe.attacks if one.file == release.file), attack)
                 joint.lead_attack = lead_attacks.setdefault(release.marker_id, own)

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from organtool.correlator.sounds import Loop
+from organtool.errors import Notice
 from organtool.loader.files import File
+from organtool.sounds import Loop
 
 NO_LIMIT_MS = 99_999  # what sets write for a release that follows any hold
 
@@ -50,7 +51,7 @@ class Pipe:
     pitch_hz: float | None = None  # a definition's word on the recording's pitch
     skip_reason: str = ""
     aliases: list[Place] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     @property
     def files(self) -> list[File]:
@@ -65,7 +66,7 @@ class SampleSet:
     definition: File | None = None
     other_files: list[File] = field(default_factory=list)  # pictures and the like, outside the definition's folder
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -79,7 +80,7 @@ class Joint:
     tuning_cents: float = 0
     pitch_hz: float | None = None
     skip_reason: str = ""
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     stem: str = ""  # of its output files
 
     @property
@@ -89,3 +90,7 @@ class Joint:
     @property
     def label(self) -> str:
         return " + ".join(dict.fromkeys(file.name for file in self.files))
+
+
+def definition_notice(definition: File, text: str, code: str = "definition") -> Notice:
+    return Notice(code, definition.name, text, in_definition=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from organtool.arrays import Floats
 from organtool.correlator.ncc import fast_size
-from organtool.correlator.sounds import Loop
-from organtool.loader.recording import note_hz
+from organtool.loader.audio.recording import note_hz
+from organtool.sounds import Loop
 
 FLUE = (1, 0.3, 0.14, 0.05, 0.03, 0.01)
 REED = tuple((0.35 if number == 1 else 1.3 / number**0.75) for number in range(1, 25))

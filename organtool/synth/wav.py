@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import soundfile
 
-from organtool.correlator.sounds import last_loop
-from organtool.loader.riff import CUE_POINT
+from organtool.loader.audio.riff import CUE_POINT
+from organtool.sounds import last_loop
 from organtool.synth.pipe import Sample
 
 

@@ -6,8 +6,8 @@ import sys
 import time
 from pathlib import Path
 
-from organtool.loader.joint_audio import Reader, has_release
-from organtool.loader.source import open_source
+from organtool.loader.reader import Reader
+from organtool.loader.sets.source import open_source
 
 
 def align_command(source, out, *options):
@@ -33,5 +33,5 @@ def real_pipes(source):
     files = {attack.file for pipe in open_source(Path(source)).pipes for attack in pipe.attacks}
     for file in sorted(files, key=lambda file: file.name):
         recording = Reader().recording(file)
-        if has_release(recording) and recording.read(*recording.loops[0]).std() > 1e-4:
+        if recording.has_release and recording.read(*recording.loops[0]).std() > 1e-4:
             yield file.read(), recording

@@ -27,7 +27,7 @@ for path, loop_end, marker, period in json.load(open(sys.argv[1])):
 # organtool as it runs where there is no libwavpack.
 WITH_FFMPEG = """
 import os; os.environ["OPENBLAS_NUM_THREADS"] = "1"
-from organtool.loader import wavpack_decoders; wavpack_decoders.libwavpack = lambda: None
+from organtool.loader.audio import wavpack_decoders; wavpack_decoders.libwavpack = lambda: None
 from organtool.cli import main; main()
 """
 

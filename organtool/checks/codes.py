@@ -1,0 +1,56 @@
+"""Every kind of finding, with its heading and its remedy. docs/checking.md says when each is raised."""
+
+from dataclasses import dataclass
+from typing import Any
+
+ERROR, WARNING, NOTE = SEVERITIES = "error", "warning", "note"
+
+# Each code's heading and remedy, gravest first.
+CODES = {
+    "missing-file": ("A file is missing", "Restore it, or correct its name in the definition."),
+    "damaged-file": ("A file cannot be used", "Download or export it again, or correct the definition."),
+    "no-release": (
+        "No release can follow an attack",
+        "Add a release marker, or a release with the same tremulant tag.",
+    ),
+    "marker-inside-loop": ("The release marker lies before the last loop end", "Move the marker, or drop that loop."),
+    "tiny-release": ("The release is tiny", "Move its marker earlier, or turn LoadRelease off for this attack."),
+    "no-decay": ("The release does not die away", "Export the whole tail, or turn LoadRelease off for this attack."),
+    "poor-fit": ("The release fits poorly at any offset", "Check that it is from this pipe, or cut it earlier."),
+    "release-level": (
+        "The release is much louder or softer than the note",
+        "Check where it starts, and that both have the same gain.",
+    ),
+    "late-marker": (
+        "The release marker is late, in the decay",
+        "Run 'organtool fix' (with a larger --max-move, if once was not enough), or align with --lead-in.",
+    ),
+    "loop-click": ("A loop clicks", "Choose other loop points, or crossfade the loop."),
+    "loop-level": ("A loop jumps in level", "Loop a steadier stretch, or crossfade the loop."),
+    "pitch-tag": ("The pitch tag is far from the pitch", "Set it again; engines retune by it."),
+    "clipping": ("The audio is clipped", "Export it again with less gain."),
+    "hold-tie": ("Two releases have the same hold limit", "If one is not meant to play, turn LoadRelease off."),
+    "definition": ("The definition has a flaw", "Correct the line that is named."),
+    "oddity": ("A file is unusual", "Nothing, if it plays as it should; or else correct what is named."),
+    "skipped": ("There is nothing to align", "Nothing, if these are noises or encrypted."),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    path: str
+    code: str
+    severity: str
+    message: str
+    size: float = 0.0  # orders the findings of one code, largest first
+    better_frame: int | None = None
+    gain_db: float | None = None
+
+    @property
+    def order(self) -> tuple[int, int, float, str]:
+        return SEVERITIES.index(self.severity), list(CODES).index(self.code), -self.size, self.path
+
+    def row(self) -> dict[str, Any]:
+        title, remedy = CODES[self.code]
+        row = {name: value for name, value in vars(self).items() if name != "size" and value is not None}
+        return {**row, "title": title, "remedy": remedy}

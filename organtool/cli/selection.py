@@ -1,0 +1,67 @@
+"""The options that say what to work on."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from organtool.batch.plan import Plan, Source, make_plan
+from organtool.cli.terminal import abridged, warn
+from organtool.loader.model import SampleSet
+
+SourcePath = Annotated[
+    Path, typer.Argument(metavar="SOURCE", help="A sample, a folder, a definition or an .orgue package.")
+]
+ReleasePath = Annotated[
+    Path | None, typer.Option("--release", metavar="FILE", help="A separate release, where SOURCE is one attack.")
+]
+Ranks = Annotated[
+    list[str] | None, typer.Option("--rank", metavar="NAME", help="Only this rank; * stands for any text. Repeatable.")
+]
+Files = Annotated[
+    list[str] | None,
+    typer.Option("--files", metavar="PATTERN", help="Only files like this, as in '036-*'. Repeatable."),
+]
+Definition = Annotated[
+    str | None, typer.Option("--definition", metavar="NAME", help="Which definition of a folder or package to use.")
+]
+NoDefinition = Annotated[bool, typer.Option("--no-definition", help="Go by folder names, even beside a definition.")]
+
+
+@dataclass(frozen=True)
+class SetOptions:
+    source: SourcePath
+    ranks: Ranks = None
+    files: Files = None
+    definition: Definition = None
+    no_definition: NoDefinition = False
+
+    @property
+    def wanted(self) -> Source:
+        return Source(self.source, None, self.ranks or (), self.files or (), self.definition, not self.no_definition)
+
+    def plan(self) -> Plan:
+        return announced(make_plan(self.wanted))
+
+
+@dataclass(frozen=True)
+class JointOptions(SetOptions):
+    release: ReleasePath = None
+
+    @property
+    def wanted(self) -> Source:
+        return replace(super().wanted, release=self.release)
+
+
+def announced(plan: Plan) -> Plan:
+    print_notes(plan.sample_set)
+    return plan
+
+
+def print_notes(sample_set: SampleSet) -> None:
+    """Say how the source was read."""
+    for note in sample_set.notes:
+        warn(f"{note}.")
+    for line in abridged(list(map(str, sample_set.notices))):
+        warn(f"Warning: {line}")

@@ -1,1 +1,0 @@
-"""Scores, findings, plots and the report."""

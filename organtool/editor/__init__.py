@@ -1,0 +1,1 @@
+"""Write markers and definitions into a copy of a set."""

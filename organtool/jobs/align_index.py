@@ -1,0 +1,59 @@
+"""The index, which tells an engine which table belongs to which pipe."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from organtool.batch.outcome import Outcome, Pairs
+from organtool.loader.model import Joint, SampleSet
+from organtool.output import json_text, utf8, write_whole
+
+NAME = "index.json"
+FORMAT_VERSION = 1
+_ONLY_IF_WRITTEN = ("preview", "preview_unaligned", "plot")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aligned:
+    """The fields that an aligned joint adds to its row."""
+
+    table: str
+    preview: str | None = None
+    preview_unaligned: str | None = None
+    plot: str | None = None
+    marker_frame: int
+    start_frame: int
+    mismatch_db: float
+    mismatch_p95_db: float
+    lead_in_gain_db: float | None
+
+
+def _row(joint: Joint, outcome: Outcome[Aligned]) -> dict[str, Any]:
+    release = None if outcome.problem and outcome.problem.code == "no-release" else joint.release
+    aligned = vars(outcome.result) if outcome.result else {}
+    return {
+        "attack": joint.attack.file.name,
+        "release": release and release.file.name,
+        "status": outcome.status.value,
+        "reason": outcome.problem and str(outcome.problem),
+        "rank": joint.places[0].rank,
+        "key": joint.places[0].key,
+        "max_hold_ms": release and release.max_hold_ms,
+        "tremulant": joint.attack.tremulant,
+        "table": None,
+        **{name: value for name, value in aligned.items() if value or name not in _ONLY_IF_WRITTEN},
+        "pipes": [{"rank": place.rank, "key": place.key} for place in joint.places],
+        "warnings": list(map(str, outcome.notices)),
+    }
+
+
+def write_index(out: Path, sample_set: SampleSet, pairs: Pairs[Aligned]) -> dict[str, Any]:
+    index = {
+        "format_version": FORMAT_VERSION,
+        "name": sample_set.name,
+        "definition": sample_set.definition and sample_set.definition.name,
+        "warnings": list(map(str, sample_set.notices)),
+        "joints": [_row(joint, outcome) for joint, outcome in pairs],
+    }
+    write_whole(out / NAME, utf8(json_text(index, "joints")))
+    return index

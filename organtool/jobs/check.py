@@ -1,0 +1,130 @@
+"""Examine every joint of a set."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from organtool.batch.outcome import Outcome, Pairs, Status, attempt, real_joints
+from organtool.batch.parallel import Progress, Workers, library_workers
+from organtool.batch.plan import Plan, Source, by_attack, make_plan
+from organtool.checks.attacks import attack_findings
+from organtool.checks.choices import choice_findings
+from organtool.checks.codes import ERROR, NOTE, WARNING, Finding
+from organtool.checks.files import file_findings
+from organtool.checks.releases import joint_findings
+from organtool.errors import InputError, OrgantoolError, Problem
+from organtool.joint_audio import JointAudio, JointOpener
+from organtool.loader.files import File, PathLike
+from organtool.loader.model import Joint
+from organtool.loader.reader import Reader
+from organtool.measures.fit import table_fit
+from organtool.settings import Settings
+
+
+@dataclass(frozen=True)
+class Checked:
+    mismatch_db: float
+
+
+@dataclass(frozen=True)
+class Examination:
+    pairs: Pairs[Checked]
+    by_joint: list[list[Finding]]  # in step with `pairs`
+    findings: list[Finding]  # worst first, each once
+
+    @classmethod
+    def of_unreadable(cls, error: InputError) -> "Examination":
+        return cls([], [], [_finding_of(Problem.of(error), Status.FAILED)])
+
+    def document(self) -> dict[str, Any]:
+        return {"joints": len(self.pairs), "findings": [finding.row() for finding in self.findings]}
+
+
+def check_set(
+    source: PathLike,
+    *,
+    window: float | None = None,
+    fade: float | None = None,
+    ranks: Sequence[str] = (),
+    files: Sequence[str] = (),
+    definition: str | None = None,
+    use_definition: bool = True,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Find what is wrong with a set, and return what `organtool check --json` prints.
+
+    A damaged file raises nothing: it is a finding. The arguments are those of `align_set`.
+    """
+    settings = Settings(window, fade)
+    try:
+        plan = make_plan(Source.of(source, ranks, files, definition, use_definition))
+    except InputError as error:
+        return Examination.of_unreadable(error).document()
+    with library_workers(executor, progress) as workers:
+        return examine(plan, settings, workers).document()
+
+
+def examine(plan: Plan, settings: Settings, workers: Workers) -> Examination:
+    examined = [one for group in workers.map(partial(examine_group, settings), by_attack(plan.joints)) for one in group]
+    pairs = real_joints([(joint, outcome) for joint, outcome, _ in examined])
+    by_stem = defaultdict(list, {joint.stem: findings for joint, _, findings in examined})
+    asked = {joint.stem for joint in plan.joints}
+    partly_seen = {joint.attack for joint in plan.every_joint if joint.stem not in asked}
+    playable = [joint for joint, outcome in pairs if outcome.status is not Status.SKIPPED]
+    for stem, finding in choice_findings([joint for joint in playable if joint.attack not in partly_seen]):
+        by_stem[stem].append(finding)
+    by_joint = [sorted(by_stem[joint.stem], key=lambda finding: finding.order) for joint, _ in pairs]
+    found = [Finding(notice.file, notice.code, WARNING, notice.text) for notice in plan.sample_set.notices]
+    # Several attacks may each find the same fault in one release. The worst of them speaks for all.
+    unique: dict[tuple[str, str, str], Finding] = {}
+    for finding in sorted((one for row in [found, *by_joint] for one in row), key=lambda finding: finding.order):
+        is_per_release = finding.code in ("release-level", "no-decay", "poor-fit")
+        unique.setdefault((finding.path, finding.code, "" if is_per_release else finding.message), finding)
+    return Examination(pairs, by_joint, list(unique.values()))
+
+
+def examine_group(settings: Settings, group: list[Joint]) -> list[tuple[Joint, Outcome[Checked], list[Finding]]]:
+    """The joints of one attack."""
+    opener = JointOpener(settings)
+    of_attack: list[Finding] | None = None
+    of_file: dict[File, list[Finding]] = {}
+
+    def work(findings: list[Finding], audio: JointAudio) -> Checked:
+        nonlocal of_attack
+        table = audio.table(settings)
+        if of_attack is None:
+            of_attack = list(attack_findings(audio))
+        findings += [*joint_findings(audio, table), *of_attack]
+        return Checked(round(table_fit(table, audio.judged_span).mean_db, 1))
+
+    examined = []
+    for joint in group:
+        findings: list[Finding] = []
+        outcome = attempt(opener, joint, partial(work, findings))
+        for file in joint.files:
+            if file not in of_file:
+                of_file[file] = _examine_file(opener.reader, file)
+            findings += of_file[file]
+        if outcome.problem:
+            findings.append(_finding_of(outcome.problem, outcome.status))
+        findings += [Finding(one.file, one.code, NOTE, one.text) for one in outcome.notices if one.code == "oddity"]
+        examined.append((joint, outcome, list(dict.fromkeys(findings))))
+    return examined
+
+
+def _examine_file(reader: Reader, file: File) -> list[Finding]:
+    try:
+        return list(file_findings(reader.recording(file)))
+    except InputError as error:
+        return [_finding_of(Problem.of(error), Status.FAILED)]
+    except OrgantoolError:
+        return []
+
+
+def _finding_of(problem: Problem, status: Status) -> Finding:
+    severity = ERROR if status is Status.FAILED else NOTE if problem.code == "skipped" else WARNING
+    return Finding(problem.file, problem.code, severity, problem.cause)

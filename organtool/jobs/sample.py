@@ -1,0 +1,134 @@
+"""Align one joint, from files or from arrays."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from organtool import limits
+from organtool.arrays import Audio
+from organtool.correlator.build import build_table, choose_start
+from organtool.correlator.period import with_period
+from organtool.errors import NothingToAlignError, UsageError
+from organtool.joint_audio import JointOpener
+from organtool.loader.files import PathLike, loose_file
+from organtool.loader.model import Attack, Joint, Release
+from organtool.loader.reader import Reader
+from organtool.settings import Settings
+from organtool.sounds import Tail, fingerprint, last_loop, looped_note
+from organtool.table import Table
+
+
+def align_sample(
+    attack: PathLike,
+    release: PathLike | None = None,
+    *,
+    window: float | None = None,
+    fade: float | None = None,
+    lead_in: float = 0.0,
+) -> Table:
+    """Make the table for one attack and one release.
+
+    Parameters
+    ----------
+    attack : path
+        A WAV, WavPack, FLAC or AIFF file with at least one loop.
+    release : path, optional
+        A separate release, which starts at its cue or else at frame 0. By default the tail of `attack`.
+    window : float, optional
+        Seconds over which the two signals are compared. By default the fade.
+    fade : float, optional
+        Seconds of crossfade. By default two periods, and at least 12 ms.
+    lead_in : float
+        Seconds by which the release may start before its marker.
+
+    Raises
+    ------
+    InputError
+        A file is missing or damaged.
+    NothingToAlignError
+        There is no loop or no release, or one of them is silent.
+    """
+    settings = Settings(window, fade, lead_in)
+    return JointOpener(settings).open(loose_joint(attack, release)).table(settings)
+
+
+def loose_joint(attack: PathLike, release: PathLike | None) -> Joint:
+    attack_file, release_file = loose_file(attack), loose_file(attack if release is None else release)
+    return Joint(Attack(attack_file), Release(release_file, embedded=release_file == attack_file))
+
+
+def align_arrays(
+    attack: ArrayLike,
+    release: ArrayLike | None = None,
+    *,
+    rate: int,
+    loops: Iterable[tuple[int, int]],
+    marker_frame: int | None = None,
+    release_rate: int | None = None,
+    window: float | None = None,
+    fade: float | None = None,
+    lead_in: float = 0.0,
+) -> Table:
+    """Make a table from audio in memory. `window`, `fade` and `lead_in` are those of `align_sample`.
+
+    Parameters
+    ----------
+    attack, release : array, shaped (frames,) or (frames, channels)
+        Floats with full scale at 1, or int16 or int32. By default the release is the tail of `attack`.
+    rate, release_rate : int
+        Frames a second. By default both are `rate`.
+    loops : pairs of int
+        The first and the last frame of each loop.
+    marker_frame : int, optional
+        Where the release starts in its array. Needed without `release`; with it, 0 by default.
+    """
+    settings = Settings(window, fade, lead_in)
+    held = _planar(attack, rate, "attack")
+    release_rate = rate if release_rate is None else release_rate
+    released = held if release is None else _planar(release, release_rate, "release")
+    pairs = tuple((int(start), int(end)) for start, end in loops)
+    if not pairs or (release is None and marker_frame is None):
+        raise NothingToAlignError("there is no loop or no release", "Give loops, and a release or a marker_frame")
+    if len(pairs) > limits.MARKERS or not all(0 <= start < end < held.shape[1] for start, end in pairs):
+        raise UsageError("a loop does not fit the attack", "Give each loop's first and last frame")
+    if not 0 <= (marker_frame or 0) < released.shape[1]:
+        raise UsageError(f"frame {marker_frame} is outside the release", "Count marker_frame in the release's array")
+    if release is None and release_rate != rate:
+        raise UsageError("one array cannot have two rates", "Give the release too, or leave out release_rate")
+    note, tail = (
+        with_period(looped_note(held, int(rate), pairs)),
+        Tail(released, int(release_rate), int(marker_frame or 0)),
+    )
+    return build_table(note, tail, settings, choose_start(note, tail, settings))
+
+
+def _planar(audio: ArrayLike, rate: int, what: str) -> Audio:
+    array = np.asarray(audio)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or not array.size or array.shape[1] > limits.CHANNELS:
+        raise UsageError(f"the {what} is shaped {array.shape}", "Give (frames,) or (frames, channels)")
+    if not limits.LOWEST_RATE <= rate <= limits.HIGHEST_RATE:
+        raise UsageError(f"a rate of {rate} is out of range", f"Give {limits.LOWEST_RATE} to {limits.HIGHEST_RATE}")
+    if array.dtype in (np.int16, np.int32):
+        array = array / 2.0 ** (8 * array.itemsize - 1)
+    if array.dtype.kind != "f" or not np.all(abs(array) < np.float32(1e10)):
+        raise UsageError(f"the {what} holds values that are not audio", "Give finite floats, int16 or int32")
+    return np.ascontiguousarray(array.T, np.float32)
+
+
+def is_stale(table: Table, attack: PathLike, release: PathLike | None = None, *, markers: bool = True) -> bool:
+    """Whether the files have changed since `table` was made from them.
+
+    Give `markers=False` where a definition sets the loops or the cue, to compare the audio alone.
+    """
+    reader = Reader()
+    held, released = (reader.recording(loose_file(path)) for path in (attack, attack if release is None else release))
+    if markers and (held.loops, released.marker_frame or 0) != (table.loops, table.marker_frame):
+        return True
+    return (
+        (held.rate, released.rate) != (table.attack_rate, table.release_rate)
+        or fingerprint(held.read(0, last_loop(table.loops)[1] + 1)) != table.attack_fingerprint
+        or fingerprint(released.read(table.start_frame, table.start_frame + table.hashed_frames))
+        != table.release_fingerprint
+    )

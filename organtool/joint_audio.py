@@ -1,0 +1,126 @@
+"""Hand a joint from the loader to the correlator. The rooms above work on the result."""
+
+import math
+from dataclasses import dataclass, field
+
+from organtool.correlator.build import build_table, choose_start, needed_span
+from organtool.correlator.period import with_period
+from organtool.errors import NothingToAlignError, Notice, OrgantoolError
+from organtool.loader.audio.recording import Recording, note_hz
+from organtool.loader.model import Attack, Joint, Release
+from organtool.loader.names import key_of
+from organtool.loader.reader import Reader, read_note, read_tail, release_span
+from organtool.settings import Settings
+from organtool.sounds import Note, Tail
+from organtool.table import Table
+
+# A note may play faster than it was recorded: seven semitones cover temperaments, transposers and tremulants.
+_RETUNING_MARGIN = 1.5
+_BUFFER_MARGIN_S = 0.05
+
+
+@dataclass
+class JointAudio:
+    joint: Joint
+    release: Release
+    note: Note
+    tail: Tail
+    attack_recording: Recording
+    release_recording: Recording
+    start_frame: int
+    notices: list[Notice]
+
+    @property
+    def earliest_marker_frame(self) -> int:
+        """A marker may be moved back only as far as the loops of its own file."""
+        own = self.note.loops if self.release.file == self.joint.attack.file else ()
+        return max((end + 1 for _, end in (*own, *self.release_recording.loops)), default=0)
+
+    @property
+    def judged_span(self) -> tuple[int, int]:
+        """The positions by which a joint is judged: the sustain, or the later half of a note too short to reach it."""
+        stop = self.note.frames
+        if self.release.max_hold_ms is not None:
+            held_frames = max(self.release.max_hold_ms * self.note.rate // 1000, 1)
+            stop = min(stop, self.joint.attack.start_frame + held_frames)
+        return self.note.sustain_frame if self.note.sustain_frame < stop else stop // 2, stop
+
+    def table(self, settings: Settings) -> Table:
+        reach = None
+        if self.release.max_hold_ms is not None:
+            speed = _RETUNING_MARGIN * 2 ** (max(self.joint.tuning_cents, 0) / 1200)
+            hold_s = self.release.max_hold_ms / 1000 + _BUFFER_MARGIN_S
+            reach = self.joint.attack.start_frame + int(hold_s * speed * self.note.rate)
+        try:
+            return build_table(
+                self.note,
+                self.tail,
+                settings,
+                self.start_frame,
+                reach_frames=reach,
+                defined_fade_ms=self.release.fade_ms,
+            )
+        except NothingToAlignError as error:
+            raise error._in_file(self.release.file.name) from None
+
+    def long_tail(self, seconds: float = math.inf) -> Tail:
+        """The release up to so long after its marker, where `tail` has only what aligning needs."""
+        end = self.release.end_frame or self.release_recording.frames
+        wanted = max(self.tail.marker_frame + seconds * self.tail.rate, self.tail.end_frame)
+        audio = self.release_recording.read(self.tail.first_frame, int(min(end, wanted)))
+        return Tail(audio, self.tail.rate, self.tail.marker_frame, self.tail.first_frame)
+
+
+@dataclass
+class JointOpener:
+    """Measures each attack once, for all of its joints."""
+
+    settings: Settings = field(default_factory=Settings)
+    reader: Reader = field(default_factory=Reader)
+    _notes: dict[Attack, tuple[Note, Recording, list[Notice]]] = field(default_factory=dict)
+    _refusals: dict[Attack, OrgantoolError] = field(default_factory=dict)
+
+    def note(self, attack: Attack, pitch_hz: float | None = None) -> tuple[Note, Recording, list[Notice]]:
+        if attack not in self._notes and attack not in self._refusals:
+            try:
+                recording, key = self.reader.recording(attack.file), key_of(attack.file.name)
+                note, notices = read_note(attack, recording)
+                hint_hz = pitch_hz or recording.pitch_hz or (note_hz(key) if key else None)
+                self._notes[attack] = with_period(note, hint_hz), recording, notices
+            except OrgantoolError as error:
+                self._refusals[attack] = error
+        if attack in self._refusals:
+            raise self._refusals[attack]._in_file(attack.file.name)
+        return self._notes[attack]
+
+    def has_note(self, attack: Attack) -> bool:
+        return attack in self._notes
+
+    def open(self, joint: Joint) -> JointAudio:
+        name = joint.attack.file.name
+        if joint.skip_reason:
+            self.reader.recording(joint.attack.file)  # a missing noise is still a missing file
+            raise NothingToAlignError(joint.skip_reason, "", name)
+        note, attack_recording, of_attack = self.note(joint.attack, joint.pitch_hz)
+        if joint.release is None:
+            remedy = "Give the pipe a release with the same tremulant tag"
+            raise NothingToAlignError("no release can follow this attack", remedy, name, "no-release")
+        release, recording = joint.release, self.reader.recording(joint.release.file)
+        tail, of_release = self._tail(joint.attack, note, release, recording)
+        start = self._start(joint, release, note, tail, recording)
+        notices = list(dict.fromkeys([*joint.notices, *of_attack, *of_release]))
+        return JointAudio(joint, release, note, tail, attack_recording, recording, start, notices)
+
+    def _start(self, joint: Joint, release: Release, note: Note, tail: Tail, recording: Recording) -> int:
+        """All tables of one release share a start, so that an engine keeps one piece of it."""
+        if self.settings.lead_in_s and joint.lead_attack and joint.lead_attack != joint.attack:
+            try:
+                note = self.note(joint.lead_attack, joint.pitch_hz)[0]
+            except OrgantoolError:
+                return tail.marker_frame  # that attack's own row reports it
+            tail = self._tail(joint.lead_attack, note, release, recording)[0]
+        return choose_start(note, tail, self.settings)
+
+    def _tail(self, attack: Attack, note: Note, release: Release, recording: Recording) -> tuple[Tail, list[Notice]]:
+        marker, end, notices = release_span(attack, note, release, recording)
+        return read_tail(recording, marker, end, *needed_span(note, self.settings, recording.rate)), notices

@@ -1,0 +1,1 @@
+"""Figures of a key-off or a recording. They judge nothing."""

@@ -1,0 +1,1 @@
+"""Key-offs as an engine plays them."""

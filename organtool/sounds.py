@@ -1,0 +1,106 @@
+"""The two sides of a joint, in memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xxhash
+
+from organtool.arrays import Audio, Ints
+from organtool.resample import excerpt, read_between
+
+Loop = tuple[int, int]  # first and last frame
+
+SILENT_RMS = 1.5 / 32768  # blank loops hold one step of 16-bit dither
+
+
+def last_loop(loops: tuple[Loop, ...]) -> Loop:
+    return max(loops, key=lambda loop: (loop[1], -loop[0]))
+
+
+def fingerprint(audio: Audio) -> int:
+    """Of the decoded audio, so that packing a file or editing its tags changes nothing."""
+    digest = xxhash.xxh64()
+    for channel in audio:
+        digest.update(np.ascontiguousarray(channel, "<f4").data)
+    return digest.intdigest()
+
+
+def is_silent(audio: Audio, rms: float = SILENT_RMS) -> bool:
+    return not audio.size or float(audio.std(axis=1).max()) < rms
+
+
+@dataclass(frozen=True)
+class Note:
+    """An attack and its sustain, up to the last loop end."""
+
+    audio: Audio
+    rate: int
+    loops: tuple[Loop, ...]
+    period_frames: float | None
+    fingerprint: int
+
+    @property
+    def frames(self) -> int:
+        return self.audio.shape[1]
+
+    @property
+    def sustain_frame(self) -> int:
+        return min(start for start, _ in self.loops)
+
+    def held(self, start: int, stop: int) -> Audio:
+        """What sounds while the key stays down: silence before frame 0, and the last loop over and over."""
+        if stop <= self.frames:
+            return excerpt(self.audio, start, stop)
+        again = self.audio[:, self.fold(np.arange(max(start, self.frames), stop))]
+        return np.concatenate([excerpt(self.audio, min(start, self.frames), self.frames), again], axis=1)
+
+    def fold(self, positions: Ints) -> Ints:
+        """The frames of the file that play after being held for so long."""
+        first, _ = last_loop(self.loops)
+        return np.where(positions < self.frames, positions, first + (positions - first) % (self.frames - first))
+
+    def windows(self, positions: Ints, frames: int) -> Audio:
+        """Shaped (channels, positions, frames)."""
+        return np.stack([self.held(at, at + frames) for at in positions.tolist()], axis=1)
+
+
+def looped_note(audio: Audio, rate: int, loops: tuple[Loop, ...], blend_frames: int = 0) -> Note:
+    """Still without its period. `blend_frames` is the crossfade that an engine puts on the end of the loop."""
+    first, last = last_loop(loops)
+    audio = audio[:, : last + 1]
+    digest = fingerprint(audio)
+    if blend_frames:
+        audio = audio.copy()
+        rising = (0.5 - 0.5 * np.cos(np.pi * (np.arange(blend_frames) + 0.5) / blend_frames)).astype(np.float32)
+        audio[:, -blend_frames:] += rising * (audio[:, first - blend_frames : first] - audio[:, -blend_frames:])
+    return Note(audio, rate, loops, None, digest)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A release: the frames of its file from `first_frame`, as far as they are needed."""
+
+    audio: Audio
+    rate: int
+    marker_frame: int
+    first_frame: int = 0
+
+    @property
+    def end_frame(self) -> int:
+        return self.first_frame + self.audio.shape[1]
+
+    def beside(self, note: Note, start: float, frames: int) -> Audio:
+        """`frames` frames from the file's frame `start`, at the rate and with the channels of `note`."""
+        audio = read_between(self.audio, start - self.first_frame, frames, self.rate / note.rate)
+        return with_channels(audio, len(note.audio))
+
+
+def with_channels(audio: Audio, channels: int) -> Audio:
+    """Too few channels are repeated in turn, as mono plays on both sides. Too many are mixed the same way."""
+    if len(audio) == channels:
+        return audio
+    if len(audio) < channels:
+        return audio[np.arange(channels) % len(audio)]
+    mixed = np.stack([audio[channel::channels].mean(0) for channel in range(channels)])
+    # Opposed channels cancel in a mix, which would leave only noise to align with.
+    return mixed if np.square(mixed).mean() > 0.05 * np.square(audio).mean() else audio[:channels]

@@ -1,0 +1,54 @@
+"""What all figures share: colours that stay apart for colour-blind eyes, safe labels, and saving."""
+
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from organtool.choices import plot_kind
+from organtool.output import writing
+
+# From the palette of Okabe and Ito.
+BLUE, ORANGE, GREEN, VERMILION, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#777777"
+
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.0,
+    "legend.fontsize": 8,
+    "legend.framealpha": 0.85,
+    "legend.edgecolor": "none",
+    "text.parse_math": False,  # a name may hold dollar signs
+    "text.usetex": False,
+    "svg.hashsalt": "organtool",
+}
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_LONGEST_LABEL = 110
+_LOCK = threading.Lock()  # matplotlib's settings are global
+
+
+def label(text: str) -> str:
+    text = _UNPRINTABLE.sub("\ufffd", text)
+    return text if len(text) <= _LONGEST_LABEL else "…" + text[-_LONGEST_LABEL:]
+
+
+@contextmanager
+def figure(path: Path, width_inches: float, height_inches: float) -> Iterator[Figure]:
+    kind = plot_kind(path)
+    with _LOCK, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        drawn = Figure((width_inches, height_inches), dpi=100)
+        yield drawn
+        with writing(path) as stream:
+            drawn.savefig(stream, format=kind, metadata={"Date": None} if kind == "svg" else None)

@@ -1,0 +1,97 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import FIXTURES, needs, odf, packed, pipe, run, run_json, save, save_all
+
+from organtool.batch.parallel import Workers
+from organtool.batch.plan import Source, make_plan
+from organtool.jobs.check import examine
+from organtool.settings import Settings
+from organtool.synth.wav import split
+
+CLEAN = pipe()
+(START, END), MARKER = CLEAN.loops[0], CLEAN.marker_frame
+ATTACK, RELEASE = split(CLEAN)
+
+
+def findings(source):
+    return examine(make_plan(Source(source)), Settings(), Workers()).findings
+
+
+def with_release(audio):
+    return {"060.wav": ATTACK, "rel/060.wav": replace(RELEASE, audio=audio)}
+
+
+def fading_loop():
+    sample = pipe()
+    sample.audio[START:] *= np.interp(np.arange(START, len(sample.audio)), [START, END], [1, 0.7])[:, None]
+    return sample
+
+
+PLANTED = [
+    ("marker-inside-loop", {"060.wav": replace(CLEAN, marker_frame=END - 200)}),
+    ("late-marker", {"060.wav": pipe(marker_delay_s=0.01)}),
+    ("poor-fit", with_release(split(pipe(note=66))[1].audio)),
+    ("release-level", with_release(RELEASE.audio * 0.3)),
+    ("release-level", with_release(RELEASE.audio * 2.4)),
+    ("release-level", with_release(RELEASE.audio * 0)),
+    ("tiny-release", with_release(RELEASE.audio[:1200])),
+    ("tiny-release", with_release(RELEASE.audio[:50])),
+    ("no-decay", with_release(CLEAN.audio[START:END])),
+    ("no-release", {"060.wav": ATTACK}),
+    ("no-release", {"060.wav": ATTACK, "rel00300/060.wav": RELEASE}),
+    ("loop-click", {"060.wav": replace(CLEAN, loops=((START, END - 40),))}),
+    ("loop-level", {"060.wav": fading_loop()}),
+    ("pitch-tag", {"060.wav": replace(CLEAN, note=61)}),
+    ("pitch-tag", {"060.wav": replace(CLEAN, note=72)}),
+    ("clipping", {"060.wav": replace(CLEAN, audio=np.clip(3 * CLEAN.audio, -1, 1))}),
+    ("hold-tie", {"060.wav": CLEAN, "rel/060.wav": RELEASE}),
+    ("damaged-file", {"060.wav": b"RIFF"}),
+    ("missing-file", {"a.organ": odf("Pipe001=gone.wav").encode()}),
+    ("definition", {"a.organ": odf("Pipe001=a.wav", pipes=2).encode(), "a.wav": CLEAN}),
+    ("oddity", {"060.wav": replace(CLEAN, loops=((9, 5), *CLEAN.loops))}),
+    ("skipped", {"060.wav": RELEASE}),
+]
+
+
+@pytest.mark.parametrize(("code", "files"), PLANTED, ids=[code for code, _ in PLANTED])
+def test_report_7_a_planted_fault_is_found_and_little_else(code, files, tmp_path):
+    found = {finding.code for finding in findings(save_all(tmp_path, files))}
+    assert found - ({"loop-click"} if code == "loop-level" else set()) == {code}
+
+
+def test_clean_pipes_stay_quiet(tmp_path):
+    assert findings(FIXTURES / "pipes") == []
+    assert (
+        findings(
+            save_all(
+                tmp_path,
+                {"a/060.wav": CLEAN, "b/060.wav": ATTACK, "b/rel00150/060.wav": RELEASE, "b/rel/060.wav": RELEASE},
+            )
+        )
+        == []
+    )
+
+
+@needs("wavpack")
+def test_damage_late_in_a_file_is_an_error(tmp_path):
+    data = bytearray(packed(tmp_path, CLEAN))
+    data[-500] ^= 1
+    assert [finding.code for finding in findings(save(tmp_path / "a.wv", data))] == ["damaged-file"]
+
+
+def test_the_command_lists_worst_first_and_fails_only_on_errors(tmp_path):
+    late = pipe(marker_delay_s=0.01)
+    save_all(tmp_path, {"060.wav": late, "061.wav": RELEASE})
+    first, second = run_json("check", tmp_path)["findings"]
+    assert (first["path"], first["code"], first["severity"], second["severity"]) == (
+        "060.wav",
+        "late-marker",
+        "warning",
+        "note",
+    )
+    assert late.marker_frame - 1764 <= first["better_frame"] < late.marker_frame - 441
+    assert first["gain_db"] > 6
+    save(tmp_path / "062.wav", b"")
+    assert run("check", tmp_path, code=1).stdout.startswith("ERROR damaged-file (1)")

@@ -1,0 +1,166 @@
+import errno
+import json
+import multiprocessing
+import os
+import signal
+import subprocess
+import time
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from helpers import aligned, command, odf, pipe, run, save, save_all, tone, tree
+
+import organtool
+from organtool.jobs import align_worker
+from organtool.synth.wav import split
+
+ATTACK, RELEASE = split(tone())
+
+
+@pytest.fixture
+def source(tmp_path):
+    files = {"A/036.wav": tone(), "A/037.wav": tone(90.0), "B/036.wav": ATTACK, "B/rel00100/036.wav": RELEASE}
+    return save_all(tmp_path / "set", {**files, "B/rel99999/036.wav": RELEASE})
+
+
+@pytest.fixture
+def written(monkeypatch):
+    """The tables that are written, by name."""
+    names, write = [], align_worker.write_whole
+    monkeypatch.setattr(align_worker, "write_whole", lambda path, data: (names.append(path.name), write(path, data)))
+    return names
+
+
+class Immediate(Executor):
+    def submit(self, function, /, *arguments):
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def test_any_executor_gives_the_same_bytes_and_leaves_the_source(source, tmp_path):
+    before, calls = tree(source), []
+    index = organtool.align_set(source, tmp_path / "threads", progress=lambda *both: calls.append(both))
+    organtool.align_set(source, tmp_path / "immediate", executor=Immediate())
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        organtool.align_set(source, tmp_path / "spawned", executor=pool)
+    run("align", source, "-o", tmp_path / "command")
+    assert all(tree(tmp_path / name) == tree(tmp_path / "threads") for name in ("immediate", "spawned", "command"))
+    assert index == json.loads((tmp_path / "threads/index.json").read_bytes())
+    assert [row["table"] for row in index["joints"]] == [
+        "A/036.otab",
+        "A/037.otab",
+        "B/036__rel00100.otab",
+        "B/036__rel99999.otab",
+    ]
+    assert calls == [(1, 3), (2, 3), (3, 3)]
+    assert tree(source) == before
+
+
+def test_a_second_run_does_only_what_changed(source, tmp_path, written):
+    def redone(**options):
+        written.clear()
+        assert len(aligned(source, tmp_path / "out", **options)) == 4
+        return sorted(written)
+
+    assert len(redone()) == 4
+    assert redone() == []
+    times = (source / "A/037.wav").stat()
+    os.utime(save(source / "A/037.wav", tone(91.0)), ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert redone() == ["037.otab"]
+    save(source / "B/rel00100/036.wav", replace(RELEASE, marker_frame=50))
+    assert redone() == ["036__rel00100.otab"]
+    save(tmp_path / "out/A/036.otab", b"damaged")
+    (tmp_path / "out/A/037.otab").unlink()
+    assert redone() == ["036.otab", "037.otab"]
+    source = source.rename(tmp_path / "moved")
+    assert redone() == []
+    assert len(redone(force=True)) == len(redone(fade=0.02)) == 4
+
+
+def test_a_changed_definition_redoes_only_its_pipe(source, tmp_path, written):
+    for extra in ("", "Pipe002CuePoint=21000"):
+        written.clear()
+        aligned(
+            save(source / "a.organ", odf("Pipe001=A/036.wav\nPipe002=A/037.wav", extra, pipes=2).encode()), tmp_path
+        )
+    assert written == ["037.otab"]
+
+
+def test_narrowed_runs_add_up(source, tmp_path):
+    assert [row["rank"] for row in aligned(source, tmp_path, ranks=["b"])] == ["B", "B"]
+    assert [row["attack"] for row in aligned(source, tmp_path, files="037*")] == ["A/037.wav", "B/036.wav", "B/036.wav"]
+    with pytest.raises(organtool.UsageError, match="nothing matches C"):
+        aligned(source, tmp_path, ranks=["C"])
+
+
+def test_one_bad_file_stops_nothing(source, tmp_path):
+    save(source / "B/036.wav", b"RIFF")
+    assert [row["status"] for row in aligned(source, tmp_path)] == ["aligned", "aligned", "failed", "failed"]
+
+
+def test_a_full_disk_leaves_no_half_file_and_the_next_run_carries_on(source, tmp_path, written, monkeypatch):
+    rename = Path.replace
+
+    def fail_on_one(path, target):
+        if target.name == "037.otab":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return rename(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", fail_on_one)
+        with pytest.raises(organtool.OutputError, match=r"037\.otab.*No space left"):
+            aligned(source, tmp_path / "out", executor=Immediate())
+    assert all(name.endswith((".otab", ".jsonl")) for name in tree(tmp_path / "out"))
+    aligned(source, tmp_path / "out")
+    aligned(source, tmp_path / "fresh")
+    assert tree(tmp_path / "out") == tree(tmp_path / "fresh")
+
+
+def test_a_torn_journal_costs_only_its_last_joint(source, tmp_path, written):
+    aligned(source, tmp_path / "out")
+    journal = tmp_path / "out/.organtool-journal.jsonl"
+    save(journal, journal.read_bytes()[:-40])
+    written.clear()
+    aligned(source, tmp_path / "out")
+    assert written == ["036__rel99999.otab"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+@pytest.mark.parametrize("kill", [False, True])
+def test_an_interrupted_run_leaves_whole_files_and_is_carried_on(kill, tmp_path):
+    first, out = save(tmp_path / "set/0.wav", pipe()), tmp_path / "out"
+    for number in range(1, 600):
+        (tmp_path / f"set/{number}x.wav").hardlink_to(first)
+    process = subprocess.Popen(
+        command("align", first.parent, "-o", out, "-j", 2), stderr=subprocess.PIPE, start_new_session=True
+    )
+    journal = out / ".organtool-journal.jsonl"
+    while process.poll() is None and not (journal.exists() and journal.stat().st_size > 1000):
+        time.sleep(0.005)
+    process.kill() if kill else os.killpg(process.pid, signal.SIGINT)
+    message = process.communicate()[1]  # returns only once the workers, too, have let go of the pipe
+    assert (process.returncode, message) == ((-9, b"") if kill else (130, b"Stopped. No file is half written.\n"))
+    tables = [organtool.read_table(path) for path in out.glob("*.otab")]
+    assert 0 < len(tables) < 600
+    assert "unchanged since the last run" in run("align", first.parent, "-o", out).stdout
+    assert len(tree(out)) == 602
+
+
+def test_a_narrowed_run_keeps_only_rows_that_still_hold(source, tmp_path):
+    aligned(source, tmp_path / "out")
+    save(source / "A/036.wav", tone(77.0))
+    rows = aligned(source, tmp_path / "out", ranks="B", previews=True)
+    assert [row["attack"] for row in rows] == ["A/037.wav", "B/036.wav", "B/036.wav"]
+
+
+def test_a_failure_is_tried_again(source, tmp_path, monkeypatch):
+    def no_memory(*_):
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(align_worker, "table_fit", no_memory)
+        assert "does not fit in memory" in aligned(source, tmp_path / "out")[0]["reason"]
+    assert {row["status"] for row in aligned(source, tmp_path / "out")} == {"aligned"}

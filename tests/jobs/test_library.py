@@ -1,0 +1,26 @@
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+import pytest
+from helpers import pipe, run_json, save, save_all
+
+import organtool
+
+
+@pytest.mark.parametrize("name", ["check", "compare", "fix"])
+def test_a_function_returns_what_its_command_prints(name, tmp_path):
+    source = save_all(tmp_path, {"a/060.wav": pipe(), "a/061.wav": pipe(marker_delay_s=0.01), "b/060.wav": pipe()})
+    function, calls = getattr(organtool, f"{name}_set"), []
+    printed = run_json(name, source, "--rank", "a", *["--dry-run"] * (name == "fix"))
+    assert function(source, ranks="a", progress=lambda *both: calls.append(both)) == printed
+    assert calls == [(1, 2), (2, 2)]
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert function(source, ranks=["a"], executor=pool) == printed
+
+
+def test_errors_carry_a_code_and_a_file(tmp_path):
+    save(tmp_path / "empty.wav", b"")
+    for name, code in (("gone.wav", "missing-file"), ("empty.wav", "damaged-file")):
+        with pytest.raises(organtool.InputError) as caught:
+            organtool.align_sample(tmp_path / name)
+        assert (caught.value.code, caught.value.file) == (code, str(tmp_path / name))

@@ -1,0 +1,221 @@
+import io
+import struct
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soundfile
+from helpers import RATE, needs, opened, packed, riff, save, tone
+
+import organtool
+from organtool.loader.audio import wavpack_blocks, wavpack_decoders
+from organtool.loader.audio.riff import CUE_POINT
+from organtool.synth.wav import chunk, marker_chunks, wav_bytes
+
+SAMPLE = tone()
+CLEAN = wav_bytes(SAMPLE)
+MARKERS = marker_chunks(SAMPLE)
+AUDIO = CLEAN[12 : -len(MARKERS)]
+SAMPLER = marker_chunks(replace(SAMPLE, marker_frame=None))
+
+
+def encoded(audio, subtype, container="WAV", rate=RATE):
+    stream = io.BytesIO()
+    soundfile.write(stream, audio, rate, subtype, format=container)
+    return stream.getvalue()
+
+
+def cues(*frames, position=0):
+    points = (CUE_POINT.pack(number, position, b"data", 0, 0, frame) for number, frame in enumerate(frames))
+    return chunk(b"cue ", struct.pack("<I", len(frames)) + b"".join(points))
+
+
+def with_loops(*loops):
+    return riff(AUDIO, marker_chunks(replace(SAMPLE, loops=loops)))
+
+
+def assert_is_the_sample(recording):
+    assert (recording.loops, recording.marker_frame) == (SAMPLE.loops, SAMPLE.marker_frame)
+    assert np.array_equal(recording.read(), opened(CLEAN).read())
+
+
+@pytest.fixture(params=["libwavpack", "ffmpeg"])
+def either_decoder(request, monkeypatch):
+    if request.param == "ffmpeg":
+        monkeypatch.setattr(wavpack_decoders, "libwavpack", lambda: None)
+    elif not wavpack_decoders.libwavpack():
+        pytest.skip("libwavpack is not installed")
+
+
+def test_report_16_markers_and_pitch_are_read():
+    recording = opened(CLEAN)
+    assert (recording.loops, recording.marker_frame, recording.notices) == (((8000, 17_999),), 22_000, ())
+    assert recording.pitch_hz == pytest.approx(441)
+
+
+@pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW"])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_wav_decodes_as_libsndfile_does(container, subtype, channels):
+    data = encoded(np.random.RandomState(0).uniform(-1, 1, (23_001, channels)), subtype, container, 96_000)
+    recording = opened(data + bytes(len(data) % 2) + MARKERS)
+    expected = soundfile.read(io.BytesIO(data), dtype="float32", always_2d=True)[0][:23_001].T
+    assert np.array_equal(recording.read(5, 23_001), expected[:, 5:])
+    assert (recording.rate, recording.marker_frame) == (96_000, 22_000)
+
+
+ODD = {
+    "markers first": riff(MARKERS, AUDIO),
+    "report 12: no last pad": riff(AUDIO, MARKERS, chunk(b"id3 ", b"abc"))[:-1],
+    "no pad in the middle": riff(chunk(b"bext", b"abc")[:-1], AUDIO, MARKERS),
+    "report 14: short sampler chunk": riff(chunk(b"smpl", bytes(32)), AUDIO, MARKERS),
+    "zeros between chunks": riff(AUDIO, bytes(5), MARKERS),
+    "stale size": riff(AUDIO) + MARKERS,
+    "cue on the loop": riff(AUDIO, SAMPLER, cues(22_000, 8000, 17_999, position=5)),
+    "litter after the end": CLEAN + b"\xff" * 11,
+    "no cue points": riff(cues(), AUDIO, MARKERS),
+    "loop as a region": riff(
+        AUDIO, cues(8000, 22_000), chunk(b"LIST", b"adtl" + chunk(b"ltxt", struct.pack("<2I12x", 0, 10_000)))
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ODD)
+def test_oddities_change_nothing(name):
+    assert_is_the_sample(opened(ODD[name]))
+
+
+@pytest.mark.parametrize(
+    ("data", "warning"),
+    [
+        (riff(AUDIO, MARKERS[:36] + struct.pack("<I", 32_769) + MARKERS[40:]), "claims 32769 loops"),
+        (with_loops((900, 100), (8000, 17_999)), "backwards"),
+        (riff(AUDIO, SAMPLER, cues(22_000, 99_999)), "past the audio"),
+    ],
+    ids=["report 14", "bad loop", "bad cue"],
+)
+def test_oddities_that_the_user_should_know_of(data, warning):
+    assert_is_the_sample(opened(data))
+    assert warning in opened(data).notices[0].text
+
+
+def test_report_15_a_loop_end_at_the_frame_count_is_shortened():
+    recording = opened(with_loops((8000, 30_000)))
+    assert recording.loops == ((8000, 29_999),)
+    assert "GrandOrgue" in recording.notices[0].text
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"", "is empty"),
+        (b"<html>", "is not WAV"),
+        (CLEAN[:50_000], "cut short"),
+        (CLEAN[:-10], "cut short"),
+        (CLEAN[: -len(MARKERS)], "cut short"),
+        (CLEAN[: -len(cues(1))], "cut short"),
+        (CLEAN.replace(b"cue ", b"c\x15e "), "bytes that are no chunk"),
+        (riff(MARKERS), "lacks its format"),
+        (encoded(np.array([0, np.nan]), "FLOAT"), "not numbers"),
+        (with_loops(*[(1, 2)] * 1001), "more than 1,000 loops"),
+        (riff(chunk(b"JUNK", b"") * 10_001), "more than 10,000 chunks"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_report_13_damage_is_named(data, cause):
+    with pytest.raises(organtool.InputError, match=rf"^a\.wav: .*{cause}.*\. [A-Z].*\.$"):
+        opened(data)
+
+
+def test_an_oversized_file_is_refused_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr("organtool.loader.files.File.read.__defaults__", (1000,))
+    with pytest.raises(organtool.InputError, match="more than 1,000 bytes"):
+        organtool.align_sample(save(tmp_path / "a.wav", CLEAN))
+
+
+@needs("wavpack")
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT"])
+@pytest.mark.parametrize("channels", [1, 2, 8])
+def test_report_17_wavpack_is_bit_exact(subtype, channels, tmp_path, either_decoder):
+    audio = np.random.RandomState(1).uniform(-0.9, 0.9, (23_001, channels))
+    wav = wav_bytes(replace(SAMPLE, audio=audio, rate=37_000), subtype)
+    recording = opened(packed(tmp_path, wav, "--blocksize=4000"))
+    assert (recording.rate, recording.loops, recording.marker_frame) == (37_000, SAMPLE.loops, 22_000)
+    assert np.array_equal(recording.read(3999, 23_001), opened(wav).read(3999))
+
+
+@needs("wavpack")
+def test_wavpack_gives_the_table_of_its_wav(tmp_path):
+    table = organtool.align_sample(save(tmp_path / "packed.wav", packed(tmp_path, CLEAN)))
+    assert table == organtool.align_sample(tmp_path / "plain.wav")
+
+
+@needs("wavpack")
+def test_wavpack_damage_anywhere_is_found(tmp_path):
+    data = packed(tmp_path, CLEAN, "--blocksize=4000")
+    blocks = wavpack_blocks.read_blocks(memoryview(data))
+    broken = [data[: block.start] for block in blocks[1:]] + [data[: blocks[2].start] + data[blocks[3].start :]]
+    for at in [*range(0, len(data), 211), *(block.start for block in blocks), len(data) - 20]:
+        broken.append(data[:at] + bytes([data[at] ^ 0x10]) + data[at + 1 :])
+    for one in broken:
+        with pytest.raises(organtool.InputError):
+            opened(one).read(0, 10)
+
+
+@needs("wavpack")
+def test_wavpack_cut_between_its_loops_and_its_cue_is_damaged(tmp_path):
+    data = packed(tmp_path, riff(AUDIO[:24], SAMPLER, AUDIO[24:], cues(22_000)))
+    assert_is_the_sample(opened(data))
+    with pytest.raises(organtool.InputError, match="cut short after its audio"):
+        opened(data[: wavpack_blocks.read_blocks(memoryview(data))[-1].start])
+
+
+@needs("wavpack")
+def test_wavpack_without_block_checksums_still_has_its_crc(tmp_path, either_decoder, monkeypatch):
+    monkeypatch.setattr(wavpack_blocks, "checksums", lambda data, block: [])
+    data = bytearray(packed(tmp_path, CLEAN))
+    block = wavpack_blocks.read_blocks(memoryview(data))[0]
+    data[block.stop - 6] = 0x3E  # the checksum becomes a part that means nothing
+    data[block.start + 27] &= ~0x10
+    assert np.array_equal(opened(data).read(), opened(CLEAN).read())
+    data[3000] ^= 0x10
+    with pytest.raises(organtool.InputError, match="damaged audio"):
+        opened(data).read()
+
+
+@needs("wavpack")
+def test_hybrid_wavpack_is_read_with_a_warning(tmp_path):
+    recording = opened(packed(tmp_path, CLEAN, "-b4"))
+    assert "lossy" in recording.notices[0].text
+    assert 0 < abs(recording.read() - opened(CLEAN).read()).max() < 0.02
+
+
+def aiff():
+    points = [(1, 8000, b"\3beg"), (2, 18_000, b"\2to\0"), (3, 22_000, b"\0\0")]
+    mark = struct.pack(">H", 3) + b"".join(struct.pack(">HI", number, at) + name for number, at, name in points)
+    instrument = struct.pack(">6bh6H", 69, 0, 0, 127, 1, 127, 0, 1, 1, 2, 0, 0, 0)
+    body = encoded(soundfile.read(io.BytesIO(CLEAN), dtype="int16")[0], "PCM_16", "AIFF")[8:]
+    body += b"".join(
+        name + struct.pack(">I", len(part)) + part for name, part in ((b"MARK", mark), (b"INST", instrument))
+    )
+    return b"FORM" + struct.pack(">I", len(body)) + body
+
+
+def test_aiff_markers():
+    assert_is_the_sample(opened(aiff()))
+    assert opened(aiff()).pitch_hz == 440
+    with pytest.raises(organtool.InputError, match="cut short"):
+        opened(aiff()[:50_000])
+
+
+@needs("flac")
+@pytest.mark.parametrize("name", ["a.wav", "a.aiff"])
+def test_flac_with_foreign_chunks(name, tmp_path):
+    save(tmp_path / name, CLEAN if name == "a.wav" else aiff())
+    subprocess.run(["flac", "-s", "--keep-foreign-metadata", name], cwd=tmp_path, check=True, capture_output=True)
+    data = (tmp_path / "a.flac").read_bytes()
+    assert_is_the_sample(opened(data))
+    for broken in (data[:-3000], data[:-3000] + bytes(50) + data[-2950:]):
+        with pytest.raises(organtool.InputError):
+            opened(broken).read()

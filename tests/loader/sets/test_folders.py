@@ -1,0 +1,133 @@
+import unicodedata
+
+import numpy as np
+import pytest
+from helpers import aligned, odf, pipe, save, save_all, tone
+from hypothesis import given
+from hypothesis import strategies as st
+
+import organtool
+from organtool.batch.naming import name_outputs
+from organtool.loader.files import File
+from organtool.loader.joints import find_joints
+from organtool.loader.model import Attack, Joint, SampleSet
+from organtool.loader.names import key_of
+from organtool.loader.sets.folders import read_folders
+from organtool.loader.sets.source import open_source
+from organtool.synth.wav import split
+
+
+def pairs(*names):
+    joints = find_joints(SampleSet("set", "folder", read_folders([File(name) for name in names], "set")))
+    return {
+        (joint.places[0].rank, joint.label, joint.release.max_hold_ms, joint.attack.tremulant)
+        for joint in joints
+        if joint.release and not joint.release.embedded
+    }
+
+
+def test_release_folders_with_hold_limits():
+    assert pairs("F/036-C.wav", "F/rel00150/036-c.wv", "F/Rel99999/036.wav", "F/rel00150/037.wav") == {
+        ("F", "F/036-C.wav + F/rel00150/036-c.wv", 150, None),
+        ("F", "F/036-C.wav + F/Rel99999/036.wav", None, None),
+    }
+
+
+def test_numbered_folders_are_an_order_unless_they_are_times():
+    assert pairs("A0/036.wav", "AT0/036.wav", "R1/036.wav", "R00140/036.wav") == {
+        ("set", f"{attack}/036.wav + {release}/036.wav", hold_ms, attack == "AT0")
+        for attack in ("A0", "AT0")
+        for release, hold_ms in (("R1", None), ("R00140", 140))
+    }
+
+
+def test_tremulant_folders_keep_to_their_own_releases():
+    assert pairs("F/036.wav", "F/S/036.wav", "F/trem/036.wav", "F/trem/rel00200/036.wav") == {
+        ("F", "F/036.wav + F/S/036.wav", None, False),
+        ("F", "F/trem/036.wav + F/trem/rel00200/036.wav", 200, True),
+    }
+
+
+@pytest.mark.parametrize("beside", ["Flute/036.wav", "036.wav"])
+def test_a_rank_whose_name_holds_rel_is_a_rank(beside):
+    assert pairs(beside, "Barrel organ/036.wav", "Barrel organ/rel/036.wav") == {
+        ("Barrel organ", "Barrel organ/036.wav + Barrel organ/rel/036.wav", None, None)
+    }
+
+
+def test_split_files_give_the_entries_of_the_original(tmp_path):
+    sample = pipe()
+    attack, release = split(sample)
+    rows = aligned(
+        save_all(tmp_path / "set", {"a/060.wav": sample, "b/060.wav": attack, "b/rel/060.wav": release}), tmp_path
+    )
+    whole, parted = (organtool.read_table(tmp_path / row["table"]) for row in rows)
+    assert np.array_equal(whole.cells, parted.cells)
+
+
+def test_a_folder_says_how_it_was_read(tmp_path):
+    save_all(tmp_path, {"a.wav": tone(), "b.wav": tone(), "one.organ": odf("Pipe001=a.wav").encode()})
+    assert open_source(tmp_path).notes[0].startswith("Using one.organ")
+    assert len(open_source(tmp_path, use_definition=False).pipes) == 2
+    save(tmp_path / "two.organ", odf("Pipe001=b.wav").encode())
+    assert "--definition: one.organ, two.organ" in open_source(tmp_path).notes[0]
+    assert open_source(tmp_path, definition="TWO.organ").pipes[0].attacks[0].file.name == "b.wav"
+
+
+def test_litter_and_our_own_previews_are_not_samples(tmp_path):
+    save_all(tmp_path, {"a.wav": tone(), "._a.wav": b"x", "__MACOSX/a.wav": b"x", "notes.txt": b"x"})
+    for _ in range(2):
+        assert [row["attack"] for row in aligned(tmp_path, tmp_path / "out", previews=True)] == ["a.wav"]
+
+
+PARTS = st.sampled_from(
+    ["..", "a", "A", "a.wav", "A.wv", "a~2.wav", "a.otab", "C:", "NUL", "é", "e\u0301", "x. ", "index.json", "\udcff"]
+)
+
+
+@given(st.lists(st.lists(PARTS | st.text(max_size=3), min_size=1, max_size=3).map("/".join), max_size=12))
+def test_output_names_are_safe_and_unique_on_any_disk(names):
+    joints = [Joint(Attack(File(name)), None) for name in names]
+    name_outputs(joints)
+    paths = [unicodedata.normalize("NFD", f"{joint.stem}.otab").lower() for joint in joints] + ["index.json"]
+    assert len(set(paths)) == len(paths)
+    for path in paths:
+        assert not any(other.startswith(f"{path}/") for other in paths)
+        for part in path.split("/"):
+            assert part.strip(". ") == part != ""
+            assert part.split(".")[0] != "nul"
+            assert not set(part) & set('<>:"\\|?*\0\udcff')
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        ("036-C.wav", 36),
+        ("061-c#_050.wav", 61),
+        ("36-C_050.wav", 36),
+        ("37.wav", 37),
+        ("Ped16_038.wav", 38),
+        ("01_060-C.wav", 60),
+        ("16 Bourdon C.wav", None),
+        ("2024.wav", None),
+    ],
+)
+def test_keys_in_file_names(name, key):
+    assert key_of(name) == key
+
+
+def test_releases_in_subfolders_or_named_so():
+    assert {label for _, label, _, _ in pairs("F/060.wav", "F/Release/short/060.wav", "F/x.wav", "F/x_rel.wav")} == {
+        "F/060.wav + F/Release/short/060.wav",
+        "F/x.wav + F/x_rel.wav",
+    }
+
+
+def test_absurdly_deep_folders_are_just_folders():
+    assert len(read_folders([File("a0/" * 1200 + "036.wav")], "set")) == 1
+
+
+def test_a_fixed_definition_does_not_hide_its_original(tmp_path):
+    text = odf("Pipe001=a.wav").encode()
+    save_all(tmp_path, {"a.wav": tone(), "a.organ": text, "a-fixed.organ": text})
+    assert open_source(tmp_path).definition.name == "a.organ"

@@ -1,0 +1,81 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import pipe, sounds, table_of, tone
+from hypothesis import given
+from hypothesis import strategies as st
+
+from organtool.measures.click import measure_click
+from organtool.measures.mdct import inverse_mdct, mdct
+from organtool.measures.partials import fit_harmonics, measure_partials
+from organtool.measures.scores import figures, score
+from organtool.player.crossfade import KeyOff, aligned_key_off
+from organtool.player.methods import Entries
+from organtool.synth.organ import FIXTURES
+
+
+def test_mdct_equals_its_defining_sum():
+    signal, bins = np.random.RandomState(0).randn(64), 16
+    n, k = np.arange(2 * bins), np.arange(bins)[:, None]
+    basis = (
+        np.sqrt(2 / bins)
+        * np.sin(np.pi * (n + 0.5) / (2 * bins))
+        * np.cos(np.pi / bins * (n + 0.5 + bins / 2) * (k + 0.5))
+    )
+    assert mdct(signal, bins)[2] == pytest.approx(basis @ signal[bins : 3 * bins])
+
+
+@given(st.integers(1, 300), st.sampled_from([2, 8, 64]))
+def test_mdct_reconstructs_perfectly_and_keeps_the_energy(frames, bins):
+    signal = np.random.RandomState(frames).randn(2, frames)
+    assert inverse_mdct(mdct(signal, bins), frames) == pytest.approx(signal)
+    assert np.square(mdct(signal, bins)).sum() == pytest.approx(np.square(signal).sum())
+
+
+@pytest.mark.parametrize("name", ["flue", "reed", "mixture", "bass-32ft"])
+@pytest.mark.parametrize("block_phase", np.arange(8) / 8)
+def test_the_click_ranks_joints_wherever_they_fall_in_a_block(name, block_phase):
+    sample = pipe(FIXTURES[name])
+    note, tail = sounds(sample)
+    good = aligned_key_off(table_of(sample), note, note.sustain_frame + 5000 + int(777 * block_phase))
+    half_off = replace(good, release_frame=good.release_frame + note.period_frames / 2)
+    cut, wrong, right = (
+        measure_click(note, tail, key_off, block_phase=block_phase).figure_db
+        for key_off in (replace(half_off, fade_frames=1), half_off, good)
+    )
+    assert cut > wrong > right
+
+
+def test_report_24_the_artefact_is_at_the_joint_and_only_in_a_bad_one():
+    note, tail = sounds(tone())
+    cut, seamless = (measure_click(note, tail, KeyOff(10_010, frame, 1)) for frame in (22_060, 22_010))
+    key_off = 3 * 512 + 256
+    assert abs(int(abs(cut.artefact[0]).argmax()) - key_off) < 30
+    assert abs(seamless.artefact).max() < 0.05 * abs(cut.artefact).max()
+
+
+def test_harmonics_are_fitted_exactly():
+    angles = 2 * np.pi * np.arange(300) / 123.4
+    audio = 0.2 + 0.5 * np.cos(angles + 1) + 0.1 * np.cos(3 * angles - 2)
+    assert fit_harmonics(audio[None], 123.4, 4)[0] == pytest.approx(
+        [0.5 * np.exp(1j), 0, 0.1 * np.exp(-2j), 0], abs=1e-6
+    )
+
+
+def test_half_a_period_cancels_the_odd_partials():
+    note, tail = sounds(tone(100.0, (1, 0.5, 0.25)))
+    partials = measure_partials(note, tail, KeyOff(10_000, 22_050, 529, gain=0.5), 529)
+    assert abs(partials.phase_degrees[:3]) == pytest.approx([180, 0, 180], abs=0.5)
+    assert partials.held_db[:3] == pytest.approx([0, -6.02, -12.04], abs=0.05)
+    assert partials.release_db[:3] == pytest.approx([-6.02, -12.04, -18.06], abs=0.05)
+
+
+def test_scores_of_known_phase_and_level_errors():
+    note, tail = sounds(tone(60.0, (1,), loop=(6000, 17_999)))
+    entries = Entries(22_020 + np.array([5.0, 10, 15, 30]), np.full(4, 2.0))
+    correlations, steps_db = score(note, tail, np.full(4, 9000), entries, 600)
+    assert correlations == pytest.approx([0.75**0.5, 0.5, 0, -1], abs=1e-3)
+    result = figures(correlations, steps_db)
+    assert (result["holes_percent"], result["level_step_p95_db"]) == (75, 6.02)
+    assert result["mismatch_db"] == pytest.approx((-5.72 + 0 + 3.01 + 6.02) / 4, abs=0.01)
