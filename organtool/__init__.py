@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from organtool.jobs.sample import align_arrays, align_sample, is_stale
     from organtool.table import Entry, Table
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Entry",
     "InputError",

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-from organtool.correlator.build import build_table, choose_start, needed_span
+from organtool.correlator.build import build_table, choose_start, make_sweep, needed_span
 from organtool.correlator.period import with_period
+from organtool.correlator.sweep import Sweep
 from organtool.errors import NothingToAlignError, Notice, OrgantoolError
 from organtool.loader.audio.recording import Recording, note_hz
 from organtool.loader.model import Attack, Joint, Release
@@ -29,6 +30,7 @@ class JointAudio:
     release_recording: Recording
     start_frame: int
     notices: list[Notice]
+    sweeps: dict[Settings, Sweep]  # shared by the joints of one attack
 
     @property
     def earliest_marker_frame(self) -> int:
@@ -51,6 +53,8 @@ class JointAudio:
             speed = _RETUNING_MARGIN * 2 ** (max(self.joint.tuning_cents, 0) / 1200)
             hold_s = self.release.max_hold_ms / 1000 + _BUFFER_MARGIN_S
             reach = self.joint.attack.start_frame + int(hold_s * speed * self.note.rate)
+        if settings not in self.sweeps:
+            self.sweeps[settings] = make_sweep(self.note, settings)
         try:
             return build_table(
                 self.note,
@@ -59,6 +63,7 @@ class JointAudio:
                 self.start_frame,
                 reach_frames=reach,
                 defined_fade_ms=self.release.fade_ms,
+                sweep=self.sweeps[settings],
             )
         except NothingToAlignError as error:
             raise error._in_file(self.release.file.name) from None
@@ -78,6 +83,7 @@ class JointOpener:
     settings: Settings = field(default_factory=Settings)
     reader: Reader = field(default_factory=Reader)
     _notes: dict[Attack, tuple[Note, Recording, list[Notice]]] = field(default_factory=dict)
+    _sweeps: dict[Attack, dict[Settings, Sweep]] = field(default_factory=dict)
     _refusals: dict[Attack, OrgantoolError] = field(default_factory=dict)
 
     def note(self, attack: Attack, pitch_hz: float | None = None) -> tuple[Note, Recording, list[Notice]]:
@@ -109,7 +115,8 @@ class JointOpener:
         tail, of_release = self._tail(joint.attack, note, release, recording)
         start = self._start(joint, release, note, tail, recording)
         notices = list(dict.fromkeys([*joint.notices, *of_attack, *of_release]))
-        return JointAudio(joint, release, note, tail, attack_recording, recording, start, notices)
+        sweeps = self._sweeps.setdefault(joint.attack, {})
+        return JointAudio(joint, release, note, tail, attack_recording, recording, start, notices, sweeps)
 
     def _start(self, joint: Joint, release: Release, note: Note, tail: Tail, recording: Recording) -> int:
         """All tables of one release share a start, so that an engine keeps one piece of it."""

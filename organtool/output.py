@@ -18,7 +18,8 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
     """The file takes its name only once it is complete."""
     partial = path.parent / f".{os.getpid()}-{threading.get_ident():x}{_PARTIAL_SUFFIX}"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.parent.is_dir():
+            path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as stream:
             yield stream
         partial.replace(path)

@@ -51,8 +51,9 @@ class Note:
         """What sounds while the key stays down: silence before frame 0, and the last loop over and over."""
         if stop <= self.frames:
             return excerpt(self.audio, start, stop)
-        again = self.audio[:, self.fold(np.arange(max(start, self.frames), stop))]
-        return np.concatenate([excerpt(self.audio, min(start, self.frames), self.frames), again], axis=1)
+        again = self.audio.take(self.fold(np.arange(max(start, self.frames), stop)), axis=1)
+        silence = np.zeros((len(self.audio), max(-start, 0)), np.float32)
+        return np.concatenate([silence, self.audio[:, max(start, 0) :], again], axis=1)
 
     def fold(self, positions: Ints) -> Ints:
         """The frames of the file that play after being held for so long."""

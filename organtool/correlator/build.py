@@ -6,6 +6,7 @@ import numpy as np
 
 from organtool.correlator.search import search
 from organtool.correlator.survey import best_start
+from organtool.correlator.sweep import Sweep
 from organtool.errors import NothingToAlignError
 from organtool.resample import REACH_FRAMES
 from organtool.settings import USUAL_LEAD_IN_S, Settings, hop_frames, search_frames
@@ -32,6 +33,12 @@ def choose_start(note: Note, tail: Tail, settings: Settings) -> int:
     return best_start(note, tail, window_frames, tail.marker_frame - int(settings.lead_in_s * tail.rate)).start_frame
 
 
+def make_sweep(note: Note, settings: Settings) -> Sweep:
+    hop = hop_frames(note.rate)
+    margin = search_frames(note.period_frames, note.rate) // hop
+    return Sweep(note, settings.window_frames(note.period_frames, note.rate), hop, margin)
+
+
 def build_table(
     note: Note,
     tail: Tail,
@@ -40,8 +47,12 @@ def build_table(
     *,
     reach_frames: int | None = None,
     defined_fade_ms: float | None = None,
+    sweep: Sweep | None = None,
 ) -> Table:
-    """`reach_frames` is how far a note can get before this release no longer follows it."""
+    """`reach_frames` is how far a note can get before this release no longer follows it.
+
+    The releases of one note can share a `sweep` from `make_sweep`.
+    """
     hop, step = hop_frames(note.rate), tail.rate / note.rate
     window = settings.window_frames(note.period_frames, note.rate)
     span = _search_span(note, int((tail.end_frame - start_frame) / step), window, step)
@@ -51,7 +62,7 @@ def build_table(
         raise NothingToAlignError("the release starts with silence", remedy, code="release-level")
 
     covered, wrap = _coverage(note, reach_frames)
-    offsets, gains, correlations = search(note, release, -(-covered // hop), hop, window, span)
+    offsets, gains, correlations = search(sweep or make_sweep(note, settings), release, -(-covered // hop), span)
     scale = max(1, OFFSET_STEPS // math.ceil(span * step))
     hashed = tail.audio[:, start_frame - tail.first_frame :][:, : int((span + window) * step)]
     return Table(

@@ -1,36 +1,34 @@
 """Tell whether an entry joins the fundamental in antiphase, as the best peak can where even partials are strong."""
 
-from functools import cached_property
-
 import numpy as np
 
-from organtool.arrays import Audio, Bools, Complexes, Floats, Ints
+from organtool.arrays import Audio, Bools, Complexes, Floats
 from organtool.correlator.ncc import TINY, sums_by_hop
 
+LEAST_SHARE = 0.02  # of the sound's power; a weaker fundamental has no phase to speak of
+_IN_PHASE = np.cos(np.radians(80))  # short of a right angle, as the phase drifts within a cell
 
-class Fundamentals:
-    def __init__(self, held: Audio, release: Audio, weights: Audio, hop_frames: int, period_frames: float) -> None:
-        self.held, self.hop_frames = held, hop_frames
-        self.radians = np.float32(2 * np.pi / period_frames)
-        angles = self.radians * np.arange(len(weights), dtype=np.float32)
-        self.probes = weights * np.cos(angles), weights * -np.sin(angles)
-        self.release_tones = self._tones(release)
-        energy = (np.square(release[:, : len(weights)]) @ weights).sum() + TINY
-        share = 2 * np.square(abs(self.release_tones[:, 0])).sum() / weights.sum() / energy
-        # A strong fundamental decides the correlation itself, and one that is hardly there has no phase.
-        self.can_flip = bool(0.01 < share < 0.4)
 
-    def _tones(self, audio: Audio) -> Complexes:
-        real, imaginary = (sums_by_hop(audio, probe, self.hop_frames) for probe in self.probes)
-        return real + 1j * imaginary
+def tones(audio: Audio, weights: Audio, hop_frames: int, period_frames: float) -> Complexes:
+    """The fundamental under the window at each hop, shaped (channels, hops)."""
+    angles = np.float32(2 * np.pi / period_frames) * np.arange(len(weights), dtype=np.float32)
+    real, imaginary = (sums_by_hop(audio, weights * wave, hop_frames) for wave in (np.cos(angles), -np.sin(angles)))
+    return real + 1j * imaginary
 
-    @cached_property
-    def held_tones(self) -> Complexes:
-        return self._tones(self.held)
 
-    def flipped(self, cells: Ints, offsets: Floats) -> Bools:
-        """`offsets` has one column for each of `cells`."""
-        nearest = np.clip(np.rint(offsets / self.hop_frames), 0, self.release_tones.shape[1] - 1)
-        pairs = zip(self.held_tones, self.release_tones, strict=True)
-        product = sum(held[cells].conj() * release[nearest.astype(int)] for held, release in pairs)
-        return np.cos(np.angle(product) + self.radians * (offsets - nearest * self.hop_frames)) < 0
+def can_flip(window: Audio, weights: Audio, period_frames: float) -> bool:
+    """A strong fundamental decides the correlation itself, and one that is hardly there has no phase."""
+    tone = window @ (weights * np.exp(-2j * np.pi / period_frames * np.arange(len(weights))))
+    share = 2 * np.square(abs(tone)).sum() / weights.sum() / ((np.square(window) @ weights).sum() + TINY)
+    return bool(LEAST_SHARE / 2 < share < 0.4)
+
+
+def flipped(held: Complexes, release: Complexes, offsets: Floats, hop_frames: int, period_frames: float) -> Bools:
+    """`held` and `release` are `tones`. `offsets` has a column for each of `held`."""
+    # Half a hop on, where the cell is typically played.
+    nearest = np.clip(np.rint(offsets / hop_frames + 0.5), 0, release.shape[1] - 1)
+    index = nearest.astype(np.intp)
+    product = sum(one.conj() * other.take(index) for one, other in zip(held, release, strict=True))
+    return (
+        np.cos(np.angle(product) + np.float32(2 * np.pi / period_frames) * (offsets - nearest * hop_frames)) < _IN_PHASE
+    )

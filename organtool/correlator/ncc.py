@@ -10,6 +10,7 @@ over the frames n of the window and the channels c. Channels are never mixed fir
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from organtool.arrays import Audio, Complexes, Floats
 
@@ -17,18 +18,28 @@ TINY = 1e-20
 
 
 @lru_cache(maxsize=256)
-def fast_size(frames: int) -> int:
-    """A size that is quick to transform, at least `frames`, and a multiple of 64."""
-    return min(odd << max(6, (-(-frames // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15))
+def fast_size(frames: int, unit: int = 64) -> int:
+    """A size that is quick to transform, at least `frames`, and a multiple of `unit`, a power of two."""
+    return min(odd << max(unit.bit_length() - 1, (-(-frames // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15))
 
 
 def spectrum(signal: Floats, size: int) -> Complexes:
     """The FFT of the last axis, divided by `size`. Without a norm NumPy would leave single precision."""
-    return np.fft.rfft(signal, size, norm="forward")
+    return np.fft.rfft(padded(signal, size), norm="forward")
 
 
+def padded(values: np.ndarray, size: int) -> np.ndarray:
+    """NumPy transforms several rows at once only where it has no padding to do."""
+    if values.shape[-1] >= size:
+        return values[..., :size]
+    longer = np.zeros((*values.shape[:-1], size), values.dtype)
+    longer[..., : values.shape[-1]] = values
+    return longer
+
+
+@lru_cache(maxsize=16)
 def overlap_weights(frames: int) -> Audio:
-    """How much the two signals overlap at each frame of a fade."""
+    """How much the two signals overlap at each frame of a fade. Callers share the array."""
     return (np.sin(np.pi * (np.arange(frames) + 0.5) / frames) ** 2).astype(np.float32)
 
 
@@ -44,16 +55,15 @@ def sums_by_hop(signal: Audio, weights: Audio, hop_frames: int, steps: int = 1) 
     """The weighted sum of the window, `steps` times in each `hop_frames` of the last axis, as one matrix product."""
     shifts = range(0, hop_frames, hop_frames // steps)
     spans = -(-(len(weights) + shifts[-1]) // hop_frames)
-    padded = np.zeros((steps, spans * hop_frames), np.float32)
-    for row, shift in zip(padded, shifts, strict=True):
+    shifted = np.zeros((steps, spans * hop_frames), np.float32)
+    for row, shift in zip(shifted, shifts, strict=True):
         row[shift : shift + len(weights)] = weights
     outer, blocks = signal.shape[:-1], signal.shape[-1] // hop_frames
     rows = signal[..., : blocks * hop_frames].reshape(*outer, blocks, hop_frames)
-    parts = (padded.reshape(-1, hop_frames) @ rows.swapaxes(-1, -2)).reshape(*outer, steps, spans, blocks)
+    parts = (shifted.reshape(-1, hop_frames) @ rows.swapaxes(-1, -2)).reshape(*outer, steps, spans, blocks)
     count = blocks - spans + 1
-    total = parts[..., 0, :count].copy()
-    for span in range(1, spans):
-        total += parts[..., span, span : span + count]
+    *kept, down, along = parts.strides
+    total = as_strided(parts, (*outer, steps, spans, count), (*kept, down + along, along)).sum(-2)
     return total.swapaxes(-1, -2).reshape(*outer, -1)
 
 
@@ -78,7 +88,7 @@ def correlate(windows: Audio, signal: Audio, weights: Audio, steps: int = 1) -> 
     own = np.einsum("cpn,cpn->p", weighted, windows) + TINY
     products = spectrum(weighted, size)
     products *= spectrum(signal, size).conj()[:, None] * (size * size * steps)
-    sums = np.fft.irfft(products.sum(0).conj(), size * steps)[:, :lags]
+    sums = np.fft.irfft(padded(products.sum(0).conj(), size * steps // 2 + 1))[:, :lags]
     other = energy(signal, weights)
     if steps > 1:
         other = np.interp(np.arange(lags) / steps, np.arange(len(other)), other)

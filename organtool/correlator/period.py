@@ -13,7 +13,8 @@ from organtool.sounds import SILENT_RMS, Note, is_silent, last_loop
 LOWEST_HZ = 14.0  # a little under the bottom C of a 32' stop
 SEGMENT_S = 0.25
 _STEPS = 2  # lags per frame: the upper partials of a top pipe fall between frames
-_UNPITCHED = 0.5
+_SHORT_SEGMENT_S = 0.045
+_CLEAR, _UNPITCHED = 0.02, 0.5
 _SEMITONE = 0.06
 
 
@@ -32,8 +33,18 @@ def measure_period(sustain: Audio, rate: int, hint_frames: float | None = None) 
 
     A hint only chooses among periods that the audio supports.
     """
-    lags, misfit = _candidates(sustain[:, : int(SEGMENT_S * rate)], rate)
-    if not len(lags) or misfit.min() > _UNPITCHED:
+    # Most pipes repeat many times in a short stretch, which is much quicker to look at.
+    short = int(max(_SHORT_SEGMENT_S * rate, 6 * (hint_frames or 0)))
+    if hint_frames and short < SEGMENT_S * rate:
+        period_frames = _period_in(sustain[:, :short], rate, hint_frames, _CLEAR)
+        if period_frames and abs(period_frames / hint_frames - 1) < _SEMITONE:
+            return period_frames
+    return _period_in(sustain[:, : int(SEGMENT_S * rate)], rate, hint_frames, _UNPITCHED)
+
+
+def _period_in(segment: Audio, rate: int, hint_frames: float | None, worst_misfit: float) -> float | None:
+    lags, misfit = _candidates(segment, rate)
+    if not len(lags) or misfit.min() > worst_misfit:
         return None
     chosen = int(np.argmax(misfit <= 1.5 * misfit.min() + 0.04))
     if hint_frames:

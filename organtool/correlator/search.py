@@ -6,21 +6,27 @@ takes its peak from the windows on either side of it, and each cell keeps its be
 """
 
 import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from organtool.arrays import Audio, Floats
-from organtool.correlator.fundamental import Fundamentals
-from organtool.correlator.ncc import energy_by_hop, overlap_weights
-from organtool.correlator.peaks import height_error
-from organtool.correlator.sweep import Sweep, sweep_frames
-from organtool.sounds import Note
+from organtool.arrays import Audio, Floats, Ints
+from organtool.correlator import fundamental
+from organtool.correlator.ncc import energy_by_hop, fast_size, mismatch_db
+from organtool.correlator.peaks import resolution
+from organtool.correlator.sweep import Grid, Sweep
 
 _LATE_COST = 0.02  # the last slot must beat the first by 0.09 dB
-_TIE_COST = 3e-4  # correlations this close are equally good, and the first period keeps the entry
+_FIRST_TOLERANCE = 6e-4  # of a peak's height
+_TOLERATED_SHARE = 0.07  # of what the correlation lacks
+_TIE_COST = 7e-5  # correlations this close are equally good, and the first period keeps the entry
 _FLIP_COST = 1.26  # an entry with the fundamental in phase may fit 1 dB worse
+_SPEECH_SEGMENTS, _SAMPLED_SEGMENTS = 5, 8
+_WORTH_SWEEPING_DB = 0.03
 
 
 class Choices(NamedTuple):
@@ -29,59 +35,142 @@ class Choices(NamedTuple):
     correlations: Floats
 
 
-def search(note: Note, release: Audio, cells: int, hop_frames: int, window_frames: int, search_frames: int) -> Choices:
+def search(sweep: Sweep, release: Audio, cells: int, search_frames: int) -> Choices:
     """Offsets at each cell's first position, such that no position of the cell goes past `search_frames`.
 
-    `release` starts at offset 0, and is `search_frames + window_frames + 2 * hop_frames` long.
+    `release` starts at offset 0, and is `search_frames` plus a window and two hops long.
     """
-    weights = overlap_weights(window_frames)
-    latest = search_frames - hop_frames
-    slots = latest // hop_frames + 1
-    swept = _swept_slots(slots, max(1, round(window_frames / 4 / hop_frames)))
-    margin = max((b - a for a, b in pairwise(swept)), default=0)
-    frames = sweep_frames(cells + 2 * margin + 1, window_frames, hop_frames)
-    held = note.held(-margin * hop_frames, frames - margin * hop_frames)
-    period = note.period_frames or hop_frames
-    # The peaks of a bright treble pipe are too sharp to be judged from whole frames.
-    error = height_error(release[:, :window_frames])
-    steps = 2 if error > _TIE_COST and period < hop_frames else 1
-    sweep = Sweep(held, weights, hop_frames, steps)
+    hop, weights, margin = sweep.hop_frames, sweep.weights, sweep.margin
+    period = sweep.period_frames or hop
+    latest = search_frames - hop
+    swept = _swept_slots(latest // hop + 1, max(1, round(len(weights) / 4 / hop)))
+    within, heights, errors = _useful_peaks(sweep, release, swept, sweep.segments_for(cells))
+    views = _Views(np.array(swept), within, heights, margin, hop, period)
 
-    # A slot that holds several periods needs only its earliest.
-    last_frames = min(hop_frames, int(period) + 2)
-    peaks = {k: sweep.peaks(release[:, (k + 1) * hop_frames :][:, :window_frames], last_frames) for k in swept}
-
-    def seen_from(window: int, slot: int) -> tuple[Floats, Floats]:
-        first = margin + window - slot
-        return peaks[window][0][first : first + cells], peaks[window][1][first : first + cells]
-
-    lags, fits = np.empty((2, slots, cells), np.float32)
-    for slot in swept:
-        lags[slot], fits[slot] = seen_from(slot, slot)
-    for before, after in pairwise(swept):
-        for slot in range(before + 1, after):
-            share = (slot - before) / (after - before)
-            lags[slot], fits[slot] = _between(seen_from(before, slot), seen_from(after, slot), share, period)
-
-    slot_numbers = np.arange(slots, dtype=np.float32)[:, None]
-    offsets = (slot_numbers + 1) * hop_frames - lags
-    costs = np.maximum(1 - fits, 1e-5) * (1 + _LATE_COST / slots * slot_numbers)
-    costs[math.ceil(period / hop_frames) :] += _TIE_COST + error / steps
-    costs[-2:] += 4 * (offsets[-2:] > latest)
+    fits = views.fits(cells)
+    slot_numbers = np.arange(len(fits))
+    # Fits closer to perfect than their own error cannot be told apart.
+    costs = np.maximum(1 - fits, 2 * errors[margin:][:cells]) * (
+        1 + _LATE_COST / len(fits) * slot_numbers[:, None]
+    ).astype(np.float32)
+    costs[math.ceil(period / hop) :] += _TIE_COST
     every = np.arange(cells)
     best = costs.argmin(0)
-    if note.period_frames:
-        tones = Fundamentals(held[:, margin * hop_frames :], release, weights, hop_frames, note.period_frames)
-        if tones.can_flip:
-            flipped = np.flatnonzero(tones.flipped(every, offsets[best, every]))
-            again = tones.flipped(flipped, offsets[:, flipped])
-            best[flipped] = (costs[:, flipped] * np.where(again, _FLIP_COST, 1)).argmin(0)
+    offsets = views.offsets(best, every)
+    if (is_past := offsets > latest).any():
+        costs[:, is_past] += 4 * (views.offsets(slot_numbers[:, None], every[is_past]) > latest)
+        best[is_past] = costs[:, is_past].argmin(0)
+        offsets[is_past] = views.offsets(best[is_past], every[is_past])
+    # A fundamental in antiphase costs the correlation at least its own share of the sound.
+    doubtful = np.flatnonzero(fits[best, every] < 1 - fundamental.LEAST_SHARE)
+    if len(doubtful) and sweep.period_frames and fundamental.can_flip(release[:, : len(weights)], weights, period):
+        is_flipped = partial(fundamental.flipped, hop_frames=hop, period_frames=period)
+        tones = fundamental.tones(release, weights, hop, period)
+        held = fundamental.tones(
+            sweep.signal[:, margin * hop :][:, : (doubtful[-1] + 2) * hop + len(weights)], weights, hop, period
+        )
+        again = doubtful[is_flipped(held[:, doubtful], tones, offsets[doubtful])]
+        others = views.offsets(slot_numbers[:, None], again)
+        penalties = np.where(is_flipped(held[:, again], tones, others), _FLIP_COST, 1)
+        best[again] = (costs[:, again] * penalties + 4 * (others > latest)).argmin(0)
+        offsets[again] = others[best[again], np.arange(len(again))]
 
-    chosen = np.clip(offsets[best, every], 0, latest)
-    release_energy = energy_by_hop(release, weights, hop_frames)
-    entered = np.interp(chosen / hop_frames + 0.5, np.arange(len(release_energy)), release_energy)
+    chosen = np.clip(offsets, 0, latest)
+    release_energy = energy_by_hop(release, weights, hop)
+    entered = np.interp(chosen / hop + 0.5, np.arange(len(release_energy)), release_energy)
     leaving = (sweep.energy[margin : margin + cells] + sweep.energy[margin + 1 : margin + cells + 1]) / 2
     return Choices(chosen, np.sqrt(leaving / entered), fits[best, every])
+
+
+def _useful_peaks(sweep: Sweep, release: Audio, swept: list[int], segments: int) -> tuple[Floats, Floats, Floats]:
+    """Frames from each slot's start, and heights, shaped (windows, hops); and by how much each hop's may be wrong.
+
+    All windows meet the speech and a sample of the rest. That shows which of them are worth sweeping on, and how
+    finely: where the fit is poor anyway, small errors choose nothing worse.
+    """
+    hop, weights, period = sweep.hop_frames, sweep.weights, sweep.period_frames or sweep.hop_frames
+    # Each window lies where its slot is typically played, which counts where a release dies within milliseconds.
+    lead = int(hop + min(period, hop - 2)) // 2
+    kernels = sweep.kernels(np.stack([release[:, slot * hop + lead :][:, : len(weights)] for slot in swept]))
+    power = np.square(abs(kernels[0])).sum(0)
+
+    found = np.zeros((2, len(kernels), segments, sweep.segment_hops), np.float32)
+    found[1] = -1
+    every = np.arange(segments)
+    is_tried = (every < _SPEECH_SEGMENTS) | (every % _SAMPLED_SEGMENTS == 0)
+    grid = _grid(power, _FIRST_TOLERANCE, hop, period)
+    errors = np.full(found.shape[2:], grid.error, np.float32)
+    found[:, :, is_tried] = tried = sweep.peaks(kernels, grid, every[is_tried])
+    if not is_tried.all():
+        stretch = min(max(4, math.ceil(period / hop)), sweep.segment_hops)
+        heights = tried[1, :, _SPEECH_SEGMENTS - 1 :, : sweep.segment_hops // stretch * stretch]
+        by_count = mismatch_db(np.maximum.accumulate(heights.reshape(len(kernels), -1, stretch).max(2))).mean(1)
+        useful = int(np.argmax(by_count <= by_count[-1] + _WORTH_SWEEPING_DB))
+        count = max(bisect_left(swept, period / hop - 1), useful + bool(useful)) + 1
+        tolerance = max(_TOLERATED_SHARE * 10 ** (by_count[-1] / 10) / 2, _TIE_COST)
+        grid = _grid(power, tolerance, hop, period)
+        found[:, :count, ~is_tried], errors[~is_tried] = (
+            sweep.peaks(kernels[:count], grid, every[~is_tried]),
+            grid.error,
+        )
+    lags, heights = found.reshape(2, len(kernels), -1)
+    # A peak just before the release's start is as good one period on.
+    within = lead - lags
+    within[0] += np.float32(period) * (within[0] < -period / 500)
+    return within, heights, errors.ravel()
+
+
+def _grid(power: Floats, tolerance: float, hop_frames: int, period_frames: float) -> Grid:
+    density, band, error = resolution(power, tolerance)
+    most = 2 * hop_frames if period_frames < hop_frames else hop_frames
+    per_hop = min(fast_size(max(math.ceil(density * hop_frames), 8), 2), most)
+    # A slot that holds several periods needs only one of them: that in its middle.
+    needed = min(per_hop, int(period_frames * per_hop / hop_frames) + 2)
+    first = (per_hop - needed) // 2
+    return Grid(
+        per_hop,
+        first,
+        first + needed,
+        min(band, per_hop / hop_frames),
+        error * (hop_frames / per_hop) ** 4 + tolerance / 16,
+    )
+
+
+@dataclass(frozen=True)
+class _Views:
+    """The peaks that the swept windows found. A slot between two of them sees its peak from both."""
+
+    swept: Ints
+    within: Floats  # frames from the start of a slot, shaped (windows, hops)
+    heights: Floats
+    margin: int
+    hop_frames: int
+    period_frames: float
+
+    def fits(self, cells: int) -> Floats:
+        """Shaped (slots, cells)."""
+        fits = np.empty((self.swept[-1] + 1, cells), np.float32)
+        fits[0] = self.heights[0, self.margin :][:cells]
+        for window, (before, after) in enumerate(pairwise(self.swept.tolist())):
+            for slot in range(before + 1, after + 1):
+                early = self.heights[window, self.margin + before - slot :][:cells]
+                late = self.heights[window + 1, self.margin + after - slot :][:cells]
+                fits[slot] = late + (after - slot) / (after - before) * (early - late)
+        return fits
+
+    def offsets(self, slots: Ints, cells: Ints) -> Floats:
+        """Where the two windows see different peaks, the nearer one decides."""
+        every = np.arange(self.swept[-1] + 1)
+        place = np.interp(every, self.swept, np.arange(len(self.swept)))
+        early, late = (
+            self.within.take(
+                (window * self.within.shape[1] + self.margin + self.swept[window] - every).take(slots) + cells
+            )
+            for window in (np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp))
+        )
+        share, drift = (place % 1).astype(np.float32).take(slots), late - early
+        weight = np.where(abs(drift) < self.period_frames / 6, share, share > 0.5)
+        return early + weight * drift + (slots * self.hop_frames).astype(np.float32)
 
 
 def _swept_slots(slots: int, spacing: int) -> list[int]:
@@ -90,12 +179,3 @@ def _swept_slots(slots: int, spacing: int) -> list[int]:
     while chosen[-1] < slots - 1:
         chosen.append(min(slots - 1, chosen[-1] + round(spacing * (len(chosen) + 1) / 2)))
     return chosen
-
-
-def _between(
-    early: tuple[Floats, Floats], late: tuple[Floats, Floats], share: float, period_frames: float
-) -> tuple[Floats, Floats]:
-    """Interpolate two windows' views of a peak. Where they see different peaks, the nearer window decides."""
-    drift = late[0] - early[0]
-    lags = np.where(abs(drift) < period_frames / 6, early[0] + share * drift, (early if share <= 0.5 else late)[0])
-    return lags, early[1] + share * (late[1] - early[1])

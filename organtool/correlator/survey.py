@@ -14,6 +14,7 @@ from organtool.sounds import Note, Tail
 THOROUGH_PROBES = 32
 QUICK_PROBES = 5
 CLEAR_GAIN_DB = 3.0
+NOT_LATE_DB = -15.0  # a joint that fits this well is not called late
 GOOD_DB = -25.0  # a marker that fits this well stays where it is
 _WORTH_MOVING_DB = 1.0
 _FLOOR_DB = -40.0

@@ -1,67 +1,89 @@
-"""Slide a few windows of a release along a whole note, sharing one forward FFT (overlap-save)."""
+"""Slide windows of releases along a whole note, sharing one forward FFT (overlap-save)."""
+
+from functools import reduce
+from operator import iadd
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from organtool.arrays import Audio, Floats
-from organtool.correlator.ncc import TINY, energy_by_hop, fast_size, spectrum
+from organtool.arrays import Audio, Complexes, Floats, Ints
+from organtool.correlator.ncc import TINY, energy_by_hop, fast_size, overlap_weights, spectrum
 from organtool.correlator.peaks import fit_cosine
+from organtool.sounds import Note
+
+_CACHED_VALUES = 1 << 16  # a batch of transforms that stays in the processor's cache
+_NEIGHBOURS = np.arange(-1, 2).reshape(3, 1, 1, 1)
 
 
-def sweep_frames(blocks: int, window_frames: int, hop_frames: int) -> int:
-    """The length of signal that `Sweep` needs."""
-    size, stride = _sizes(window_frames, hop_frames)
-    return (-(-blocks * hop_frames // stride) - 1) * stride + size
+class Grid(NamedTuple):
+    """The lags of each hop that are looked at."""
 
-
-def _sizes(window_frames: int, hop_frames: int) -> tuple[int, int]:
-    size = fast_size(max(64 * hop_frames, 4 * window_frames))
-    return size, ((size - window_frames) // hop_frames - 2) * hop_frames
+    per_hop: int  # fewer than the frames for a dull sound, and more for a very bright one
+    first: int
+    stop: int
+    band: float  # the share of the spectrum, from the bottom, that counts
+    error: float  # about how far a peak's height is misjudged
 
 
 class Sweep:
-    """The best correlation in each block of `hop_frames` positions, looking at `steps` lags a frame."""
+    """One note, transformed once for all of its releases. It starts `margin` hops before the note does."""
 
-    def __init__(self, signal: Audio, weights: Audio, hop_frames: int, steps: int = 1) -> None:
-        size, stride = _sizes(len(weights), hop_frames)
-        self.weights, self.size, self.steps = weights, size, steps
-        self.block_lags, self.stride_lags = hop_frames * steps, stride * steps
-        self.spectra = spectrum(sliding_window_view(signal, size, axis=1)[:, ::stride], size)
-        blocks = np.arange(self.spectra.shape[1] * stride // hop_frames)
-        segment, block = np.divmod(blocks, stride // hop_frames)
-        self.block_starts = (segment * size + block * hop_frames) * steps
+    def __init__(self, note: Note, window_frames: int, hop_frames: int, margin: int) -> None:
+        self.weights, self.hop_frames, self.margin = overlap_weights(window_frames), hop_frames, margin
+        self.period_frames = note.period_frames
+        self.size = fast_size(max(48 * hop_frames, 4 * window_frames), 2 * hop_frames)
+        self.segment_hops = (self.size - window_frames) // hop_frames - 1
+        segments, stride = self.segments_for(-(-note.frames // hop_frames)), self.segment_hops * hop_frames
+        self.signal = note.held(-margin * hop_frames, (segments - 1) * stride + self.size - margin * hop_frames)
+        self.spectra = spectrum(sliding_window_view(self.signal, self.size, axis=1)[:, ::stride], self.size)
 
-        # The energy under a short window ripples within a hop, by more than good offsets differ.
-        knots = 4 if len(weights) < 16 * hop_frames else 1
-        energy = energy_by_hop(signal, weights, hop_frames, knots)[: len(blocks) * knots + 1]
-        self.energy, self.knot_lags, self.first_knots = energy[::knots], self.block_lags // knots, knots * blocks
+        # The energy under a window of few periods ripples within a hop, by more than good offsets differ.
+        self.knots = 4 if window_frames < min(16 * hop_frames, 8 * (note.period_frames or window_frames)) else 1
+        energy = energy_by_hop(self.signal, self.weights, hop_frames, self.knots)
+        self.energy = energy[:: self.knots]
         # The FFT's rounding error must not pass for a match where the note has not begun.
         self.norms = 1 / np.sqrt(np.maximum(energy, 1e-9 * energy.max()))
-        self.slopes = np.diff(self.norms) / self.knot_lags
+        self.slopes = self.norms[1:] - self.norms[:-1]
 
-    def peaks(self, window: Audio, last_frames: int) -> tuple[Floats, Floats]:
-        """For each block, where in its `last_frames` the peak lies (from the block's start), and its height."""
-        sums = self._sums(window)
-        skipped = self.block_lags - last_frames * self.steps
-        by_block = sums[:, : self.stride_lags].reshape(len(sums), -1, self.block_lags)
-        best = by_block[..., skipped:].argmax(2).ravel() + skipped
-        at, flat = self.block_starts + best, sums.ravel()
-        knot = self.first_knots + best // self.knot_lags
-        slope = self.slopes[knot]
-        norm = self.norms[knot] + slope * (best & (self.knot_lags - 1)).astype(np.float32)
-        shift, height = fit_cosine(flat[at - 1] * (norm - slope), flat[at] * norm, flat[at + 1] * (norm + slope))
-        return (shift + best.astype(np.float32)) / self.steps, height
+    def segments_for(self, cells: int) -> int:
+        return -(-(cells + 2 * self.margin + 1) // self.segment_hops)
 
-    def _sums(self, window: Audio) -> Floats:
-        """Shaped (segments, lags), and divided by the window's own norm."""
-        weighted = window * self.weights
-        kernel = spectrum(weighted, self.size).conj()
-        kernel *= self.size * self.size * self.steps / np.sqrt(np.vdot(weighted, window) + TINY)
-        products = self.spectra[0] * kernel[0]
-        for channel in range(1, len(kernel)):
-            products += self.spectra[channel] * kernel[channel]
-        sums = np.fft.irfft(products, self.size * self.steps)
-        # A segment's last value has wrapped around. Replace it with the one that precedes the next segment.
-        sums[:, -1] = sums[:, self.stride_lags - 1]
-        sums[-1, -1] = sums[0, 0]
-        return sums
+    def kernels(self, windows: Audio) -> Complexes:
+        """`windows` is shaped (count, channels, frames). Each is divided by its own norm."""
+        weighted = windows * self.weights
+        norms = np.sqrt(np.einsum("wcn,wcn->w", weighted, windows) + TINY)
+        return spectrum(weighted * (self.size / norms)[:, None, None], self.size).conj()
+
+    def peaks(self, kernels: Complexes, grid: Grid, segments: Ints) -> Floats:
+        """Where each hop's peak lies, in frames from the hop's start, and its height: (2, windows, segments, hops)."""
+        size, hops = self.size * grid.per_hop // self.hop_frames, np.arange(self.segment_hops)
+        shape, bins = (len(segments), len(kernels), len(hops)), int(grid.band * self.size / 2)
+        best, values = np.empty(shape, np.intp), np.empty((3, *shape), np.float32)
+        scaled = kernels[..., :bins].swapaxes(0, 1) * np.float32(size)
+        batch = max(1, _CACHED_VALUES // size // len(kernels))
+        products = np.zeros((min(batch, len(segments)), len(kernels), size // 2 + 1), np.complex64)
+        starts = size * np.arange(len(products) * len(kernels)).reshape(len(products), -1, 1) + grid.per_hop * hops
+        for first in range(0, len(segments), batch):
+            part = slice(first, first + batch)
+            spectra = self.spectra[:, segments[part], None, :bins]
+            count = spectra.shape[1]
+            products[:count, :, :bins] = reduce(iadd, map(np.multiply, spectra, scaled))
+            sums = np.fft.irfft(products[:count])
+            by_hop = sums[..., : len(hops) * grid.per_hop].reshape(count, len(kernels), -1, grid.per_hop)
+            best[part] = by_hop[..., grid.first : grid.stop].argmax(3) + grid.first
+            # The lag before a row's first is its last, wrapped round where the window has next to no weight.
+            rows = sums.reshape(-1, size)
+            rows[:, -1] = np.concatenate([rows[1:, -1], rows[:1, -1]])  # so that it is found one place before
+            values[:, part] = sums.take(starts[:count] + best[part] + _NEIGHBOURS)
+
+        lags, knots_a_lag = best.astype(np.float32), np.float32(self.knots / grid.per_hop)
+        within = np.floor(lags * knots_a_lag)
+        knot = self.knots * (segments[:, None, None] * len(hops) + hops) + within.astype(np.intp)
+        slope = self.slopes.take(knot)
+        norm = self.norms.take(knot) + slope * (lags * knots_a_lag - within)
+        slope *= knots_a_lag
+        # A hop that holds a whole period has a peak, and its highest lag is at most one away from one.
+        reach = 1.5 if (self.period_frames or self.hop_frames) < self.hop_frames else 0.6
+        shift, height = fit_cosine(values[0] * (norm - slope), values[1] * norm, values[2] * (norm + slope), reach)
+        return np.stack([(shift + lags) * np.float32(self.hop_frames / grid.per_hop), height]).swapaxes(1, 2)

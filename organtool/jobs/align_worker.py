@@ -8,7 +8,7 @@ from organtool import __version__
 from organtool.batch.journal import Record, digest
 from organtool.batch.outcome import Outcome, Status, attempt
 from organtool.choices import Curve, PlotFormat, TableFormat
-from organtool.correlator.survey import CLEAR_GAIN_DB, GOOD_DB, QUICK_PROBES, best_start
+from organtool.correlator.survey import NOT_LATE_DB, QUICK_PROBES, best_start
 from organtool.exporter.tables import ENCODERS, SUFFIXES
 from organtool.jobs.align_index import Aligned
 from organtool.joint_audio import JointAudio, JointOpener
@@ -89,7 +89,7 @@ class AlignJob:
         return attempt(opener, joint, work), outputs
 
     def _lead_in_gain_db(self, audio: JointAudio, table: Table, mismatch_db: float) -> float | None:
-        if self.settings.lead_in_s or mismatch_db <= GOOD_DB + CLEAR_GAIN_DB:
+        if self.settings.lead_in_s or mismatch_db <= NOT_LATE_DB:
             return None
         earliest = table.marker_frame - int(USUAL_LEAD_IN_S * table.release_rate)
         return round(best_start(audio.note, audio.tail, table.window_frames, earliest, QUICK_PROBES).gain_db, 1)

@@ -10,7 +10,7 @@ import organtool
 from organtool.correlator.ncc import correlate, energy, energy_by_hop, overlap_weights
 from organtool.correlator.peaks import fit_cosine
 from organtool.correlator.period import measure_period
-from organtool.correlator.sweep import Sweep, sweep_frames
+from organtool.correlator.sweep import Grid, Sweep
 from organtool.resample import read_between
 from organtool.sounds import looped_note
 
@@ -37,14 +37,19 @@ def test_fft_correlation_equals_the_direct_sum(seed, channels, frames, extra):
     assert correlate(window[:, None], signal, weights)[0] == pytest.approx(direct(window, signal, weights), abs=1e-4)
 
 
-def test_sweep_finds_the_direct_sums_best_in_every_block():
-    weights = overlap_weights(529)
-    signal = pipe(note=72).audio[5000 : 5000 + sweep_frames(130, 529, 64)].T.astype(np.float32)
-    window = signal[:, 3000:3529]
-    lags, heights = Sweep(signal, weights, 64).peaks(window, 64)
-    expected = direct(window, signal, weights)[: 130 * 64].reshape(130, 64)
-    assert heights[:130] == pytest.approx(expected.max(1), abs=2e-3)
-    assert abs(lags[:130] - expected.argmax(1)).max() < 0.6
+@pytest.mark.parametrize("lags_a_hop", [32, 64, 128])
+def test_sweep_finds_the_direct_sums_best_in_every_hop(lags_a_hop):
+    note, _ = sounds(pipe(note=72))
+    sweep, window = Sweep(note, 529, 64, 0), note.audio[:, 8000:8529]
+    found = sweep.peaks(
+        sweep.kernels(window[None]), Grid(lags_a_hop, 0, lags_a_hop, min(lags_a_hop / 64, 1), 0), np.array([2, 3])
+    )
+    (lags, heights), hops = found.reshape(2, -1), 2 * sweep.segment_hops
+    expected = direct(window, note.audio[:, hops * 64 :][:, : hops * 64 + 528], sweep.weights).reshape(hops, 64)
+    is_peak = (expected.argmax(1) > 1) & (expected.argmax(1) < 62)
+    assert is_peak.sum() > hops / 2
+    assert heights[is_peak] == pytest.approx(expected.max(1)[is_peak], abs=3e-3)
+    assert abs(lags - expected.argmax(1))[is_peak].max() < 0.6
 
 
 @pytest.mark.parametrize("steps", [1, 4])

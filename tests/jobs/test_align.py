@@ -13,6 +13,7 @@ import pytest
 from helpers import aligned, command, odf, pipe, run, save, save_all, tone, tree
 
 import organtool
+from organtool import joint_audio
 from organtool.jobs import align_worker
 from organtool.synth.wav import split
 
@@ -164,3 +165,13 @@ def test_a_failure_is_tried_again(source, tmp_path, monkeypatch):
         patch.setattr(align_worker, "table_fit", no_memory)
         assert "does not fit in memory" in aligned(source, tmp_path / "out")[0]["reason"]
     assert {row["status"] for row in aligned(source, tmp_path / "out")} == {"aligned"}
+
+
+def test_an_attack_is_transformed_once_for_all_its_releases(source, tmp_path, monkeypatch):
+    made, make = [], joint_audio.make_sweep
+    monkeypatch.setattr(joint_audio, "make_sweep", lambda *given: (made.append(1), make(*given))[1])
+    short, long = aligned(source, tmp_path, ranks="B")
+    assert len(made) == 1
+    alone = organtool.align_sample(source / "B/036.wav", source / "B/rel99999/036.wav")
+    assert organtool.read_table(tmp_path / long["table"]) == alone
+    assert organtool.read_table(tmp_path / short["table"]).covered_frames < alone.covered_frames

@@ -1,4 +1,4 @@
-"""WavPack. Decoding costs more than aligning, so only the blocks that are asked for are decoded."""
+"""WavPack. Decoding costs more than aligning, so only the blocks that are asked for are decoded, and each once."""
 
 from bisect import bisect_left, bisect_right
 
@@ -66,7 +66,7 @@ class _Stream:
         self.packets: list[memoryview] = []
         self.edges = [0]
         self.channels = 0
-        self.last: tuple[int, Audio] | None = None
+        self.decoded: dict[int, Audio] = {}
         start = sounding[0].start
         for block in sounding:
             if block.first_frame - sounding[0].first_frame != self.edges[-1]:
@@ -95,9 +95,8 @@ class _Stream:
         return audio[:, start - self.edges[first] : stop - self.edges[first]]
 
     def _packet(self, index: int) -> Audio:
-        # The release often starts in the packet where the sustain ended.
-        if self.last and self.last[0] == index:
-            return self.last[1]
+        if index in self.decoded:
+            return self.decoded[index]
         packet = bytes(self.packets[index]), self.channels, self.edges[index + 1] - self.edges[index]
         library = decoders.libwavpack() if self.is_plain else None
         audio = decoders.with_libwavpack(library, *packet) if library else decoders.with_ffmpeg(*packet)
@@ -105,5 +104,5 @@ class _Stream:
             raise damaged(f"has damaged audio near frame {self.edges[index]:,}")
         if not self.is_plain:
             require_finite(audio)
-        self.last = index, audio
+        self.decoded[index] = audio
         return audio

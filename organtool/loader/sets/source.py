@@ -10,8 +10,6 @@ from organtool.loader.files import File
 from organtool.loader.model import Attack, Pipe, Place, Release, SampleSet
 from organtool.loader.names import folded, key_of
 from organtool.loader.sets.folders import is_sample, read_folders
-from organtool.loader.sets.grandorgue import read_grandorgue
-from organtool.loader.sets.hauptwerk import PACKAGES, read_hauptwerk
 from organtool.loader.sets.ini import Ini, read_text
 from organtool.loader.stores import Folder, Package, Store
 
@@ -60,6 +58,10 @@ def _single_sample(file: File, release: Path | None) -> SampleSet:
 
 
 def _read_definition(file: File, store: Store) -> SampleSet:
+    # A folder of samples does without these readers, which are slow to load.
+    from organtool.loader.sets.grandorgue import read_grandorgue  # noqa: PLC0415
+    from organtool.loader.sets.hauptwerk import PACKAGES, read_hauptwerk  # noqa: PLC0415
+
     try:
         start = file.start(256).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
         if not start.startswith(b"<") and not file.name.lower().endswith("xml"):
