@@ -27,6 +27,25 @@ class Curve(StrEnum):
     MATCHED = "matched"
 
 
+class Engine(StrEnum):
+    """Whom figures are for. `table` stands for any engine that aligns well."""
+
+    GRANDORGUE = "grandorgue"
+    TABLE = "table"
+
+    @property
+    def label(self) -> str:
+        return "GrandOrgue" if self is Engine.GRANDORGUE else "an engine that aligns well"
+
+
+class Playback(StrEnum):
+    """How keys are released."""
+
+    TABLE = "table"
+    GRANDORGUE = "grandorgue"
+    UNALIGNED = "unaligned"
+
+
 def choice(kind: type[Choice], value: str) -> Choice:
     try:
         return kind(value)

@@ -1,8 +1,12 @@
 """Hand a joint from the loader to the correlator. The rooms above work on the result."""
 
-import math
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+import numpy as np
+
+from organtool.choices import Curve, Engine, Playback
 from organtool.correlator.build import build_table, choose_start, make_sweep, needed_span
 from organtool.correlator.period import with_period
 from organtool.correlator.sweep import Sweep
@@ -11,13 +15,19 @@ from organtool.loader.audio.recording import Recording, note_hz
 from organtool.loader.model import Attack, Joint, Release
 from organtool.loader.names import key_of
 from organtool.loader.reader import Reader, read_note, read_tail, release_span
+from organtool.measures.fades import frames_to_hear, with_best_fade
+from organtool.measures.hearing import Ear, Heard
+from organtool.player.crossfade import KeyOff, aligned_key_off, unaligned_key_off
+from organtool.player.grandorgue import GrandOrgue, default_fade_ms, summed_peak
 from organtool.settings import Settings
-from organtool.sounds import Note, Tail
+from organtool.sounds import Note, Tail, spread_positions
 from organtool.table import Table
 
 # A note may play faster than it was recorded: seven semitones cover temperaments, transposers and tremulants.
 _RETUNING_MARGIN = 1.5
 _BUFFER_MARGIN_S = 0.05
+_WHOLE_TAIL_BEFORE_S = 0.8
+_SPOKEN_S = 0.5
 
 
 @dataclass
@@ -30,7 +40,9 @@ class JointAudio:
     release_recording: Recording
     start_frame: int
     notices: list[Notice]
+    opener: "JointOpener"
     sweeps: dict[Settings, Sweep]  # shared by the joints of one attack
+    _tables: dict[Settings, Table] = field(default_factory=dict, init=False)
 
     @property
     def earliest_marker_frame(self) -> int:
@@ -48,6 +60,11 @@ class JointAudio:
         return self.note.sustain_frame if self.note.sustain_frame < stop else stop // 2, stop
 
     def table(self, settings: Settings) -> Table:
+        if settings not in self._tables:
+            self._tables[settings] = self._table(settings)
+        return self._tables[settings]
+
+    def _table(self, settings: Settings) -> Table:
         reach = None
         if self.release.max_hold_ms is not None:
             speed = _RETUNING_MARGIN * 2 ** (max(self.joint.tuning_cents, 0) / 1200)
@@ -56,7 +73,7 @@ class JointAudio:
         if settings not in self.sweeps:
             self.sweeps[settings] = make_sweep(self.note, settings)
         try:
-            return build_table(
+            table = build_table(
                 self.note,
                 self.tail,
                 settings,
@@ -64,16 +81,75 @@ class JointAudio:
                 reach_frames=reach,
                 defined_fade_ms=self.release.fade_ms,
                 sweep=self.sweeps[settings],
+                follows_held_note=self.release.max_hold_ms is None and not self.release.may_be_short,
             )
         except NothingToAlignError as error:
             raise error._in_file(self.release.file.name) from None
+        is_fade_set = settings.fade_s or self.release.fade_ms
+        return table if is_fade_set else with_best_fade(self.note, self.tail, table, self.judged_span)
 
-    def long_tail(self, seconds: float = math.inf) -> Tail:
-        """The release up to so long after its marker, where `tail` has only what aligning needs."""
-        end = self.release.end_frame or self.release_recording.frames
-        wanted = max(self.tail.marker_frame + seconds * self.tail.rate, self.tail.end_frame)
-        audio = self.release_recording.read(self.tail.first_frame, int(min(end, wanted)))
-        return Tail(audio, self.tail.rate, self.tail.marker_frame, self.tail.first_frame)
+    @cached_property
+    def whole_tail(self) -> Tail:
+        """The release to its end and from well before its marker, where `tail` has only what aligning needs."""
+        recording = self.release_recording
+        end, before = self.release.end_frame or recording.frames, int(_WHOLE_TAIL_BEFORE_S * recording.rate)
+        return read_tail(recording, self.tail.marker_frame, end, before, end)
+
+    @cached_property
+    def grandorgue(self) -> GrandOrgue:
+        pipe, attack = self.joint.pipe, self.joint.attack
+        peak, recording = summed_peak(self.note.audio[:, attack.start_frame :]), self.attack_recording
+        for number, other in enumerate(pipe.attacks if pipe and pipe.entry else ()):
+            with suppress(OrgantoolError):  # that attack's own row reports it
+                if not number:
+                    recording = self.opener.reader.recording(other.file)
+                if other != attack and other.tremulant == attack.tremulant:
+                    peak = max(peak, summed_peak(self.opener.note(other, self.joint.pitch_hz)[0].audio))
+        unity_note = int(recording.pitch_note or 0) if not pipe or pipe.key_number is None else pipe.key_number
+        fade_ms = self.release.fade_ms or (pipe and pipe.fade_ms) or default_fade_ms(unity_note)
+        return GrandOrgue(self.note, self.whole_tail, int(fade_ms), unity_note, peak)
+
+    def key_off(self, way: Playback | Engine, table: Table, position: int, curve: Curve = Curve.MATCHED) -> KeyOff:
+        if way == Playback.GRANDORGUE:
+            return self.grandorgue.key_off(position, self.joint.attack.start_frame)
+        if way == Playback.UNALIGNED:
+            return unaligned_key_off(table, position, curve)
+        return aligned_key_off(table, self.note, position, curve)
+
+    def positions(self, count: int, seed: int = 0) -> list[int]:
+        """Key-offs by which to judge the joint, from half a second into the note or from its sustain.
+
+        They cover the time and the phases of the pipe evenly, also together with those of other seeds.
+        """
+        start, stop = self.judged_span
+        start, period = (
+            min(start, self.joint.attack.start_frame + int(_SPOKEN_S * self.note.rate)),
+            self.note.period_frames,
+        )
+        if not period or stop - start < 3 * period:
+            return spread_positions(start, stop, count, None, seed).tolist()
+        positions = spread_positions(start, stop - int(period), count, None, seed)
+        phases = self.table(Settings()).lookup(positions).offset * self.note.rate / self.tail.rate
+        wanted = period * (np.arange(count) + seed * count) * (2**0.5 - 1)
+        return (positions + (wanted - phases) % period).astype(int).tolist()
+
+    @cached_property
+    def ear(self) -> Ear:
+        return Ear(self.note, self.whole_tail)
+
+    def listen(self, way: Playback | Engine, table: Table, count: int) -> tuple[Heard, int]:
+        """The mean of so many key-offs, and the position of the roughest."""
+        heard = {position: self.ear.hear(self.key_off(way, table, position)) for position in self.positions(count)}
+        return Heard.mean_of(heard.values()), max(heard, key=lambda position: heard[position].roughness_percent)
+
+    def with_marker(self, marker_frame: int) -> "JointAudio":
+        """The joint as it would be with its marker moved."""
+        if marker_frame == self.tail.marker_frame == self.start_frame:
+            return self
+        tail = replace(self.whole_tail, marker_frame=marker_frame)
+        return replace(
+            self, tail=tail, start_frame=marker_frame, release=replace(self.release, marker_frame=marker_frame)
+        )
 
 
 @dataclass
@@ -116,7 +192,7 @@ class JointOpener:
         start = self._start(joint, release, note, tail, recording)
         notices = list(dict.fromkeys([*joint.notices, *of_attack, *of_release]))
         sweeps = self._sweeps.setdefault(joint.attack, {})
-        return JointAudio(joint, release, note, tail, attack_recording, recording, start, notices, sweeps)
+        return JointAudio(joint, release, note, tail, attack_recording, recording, start, notices, self, sweeps)
 
     def _start(self, joint: Joint, release: Release, note: Note, tail: Tail, recording: Recording) -> int:
         """All tables of one release share a start, so that an engine keeps one piece of it."""
@@ -130,4 +206,6 @@ class JointOpener:
 
     def _tail(self, attack: Attack, note: Note, release: Release, recording: Recording) -> tuple[Tail, list[Notice]]:
         marker, end, notices = release_span(attack, note, release, recording)
-        return read_tail(recording, marker, end, *needed_span(note, self.settings, recording.rate)), notices
+        return read_tail(
+            recording, marker, end, *needed_span(note, self.settings, recording.rate, frames_to_hear(note))
+        ), notices

@@ -1,12 +1,16 @@
 """Read audio between its frames, with a windowed sinc."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from organtool.arrays import Audio
+from organtool.arrays import Audio, Floats
 
 REACH_FRAMES = 16  # each way, at equal rates
-_BLOCK_FRAMES = 4096
+_CHUNK_FRAMES, _CHUNKS_AT_ONCE = 32, 512
+_TERMS = 6
 
 
 def excerpt(audio: Audio, start: int, stop: int) -> Audio:
@@ -23,23 +27,55 @@ def read_between(audio: Audio, start: float, frames: int, step: float = 1.0) -> 
     """`frames` frames from the fractional frame `start`, `step` frames apart."""
     if step == 1 and start == int(start):
         return excerpt(audio, int(start), int(start) + frames)
-    stretch = max(step, 1.0)  # reading faster needs a lower cut-off
-    reach = int(np.ceil(REACH_FRAMES * stretch))
-    first = int(np.floor(start)) + 1 - reach
-    source = excerpt(audio, first, first + int(frames * step) + 2 * reach + 2)
-    if step == 1:
-        kernel = _kernels(np.array([start % 1]), reach, stretch)[0]
-        return np.stack([np.correlate(channel, kernel)[:frames] for channel in source])
-    windows = sliding_window_view(source, 2 * reach, axis=1)
-    result = np.empty((len(audio), frames), np.float32)
-    for at in range(0, frames, _BLOCK_FRAMES):
-        whole, fraction = np.divmod(start % 1 + step * np.arange(at, min(at + _BLOCK_FRAMES, frames)), 1)
-        kernels = _kernels(fraction, reach, stretch)
-        result[:, at : at + _BLOCK_FRAMES] = np.einsum("cnk,nk->cn", windows[:, whole.astype(int)], kernels)
-    return result
+    # A chunk of output is one matrix product, with weights that are a polynomial in the chunk's own fraction.
+    weights = _chunk_weights(np.array([start % 1]), 1.0) if step == 1 else _weight_polynomials(step)
+    terms, span, _ = weights.shape
+    result = np.empty((len(audio), -(-frames // _CHUNK_FRAMES), _CHUNK_FRAMES), np.float32)
+    for first in range(0, result.shape[1], _CHUNKS_AT_ONCE):
+        block = result[:, first : first + _CHUNKS_AT_ONCE]
+        whole, fraction = np.divmod(start % 1 + step * _CHUNK_FRAMES * np.arange(first, first + block.shape[1]), 1)
+        at = whole.astype(np.intp)
+        origin = int(np.floor(start)) + at[0] + 1 - reach_frames(step)
+        source = excerpt(audio, origin, origin + at[-1] - at[0] + span)
+        rows = sliding_window_view(source, span, axis=1)[:, at - at[0]]
+        centred = (fraction - 0.5).astype(np.float32)[:, None]
+        np.matmul(rows, weights[-1], out=block)
+        for term in range(terms - 2, -1, -1):
+            block *= centred
+            block += rows @ weights[term]
+    return result.reshape(len(audio), -1)[:, :frames]
 
 
-def _kernels(fractions: np.ndarray, reach: int, stretch: float) -> Audio:
-    distance = (np.arange(1 - reach, reach + 1) - fractions[:, None]).astype(np.float32)
-    kernels = np.sinc(distance / stretch) * np.cos(np.pi / 2 * distance / reach) ** 4
-    return kernels / kernels.sum(1, keepdims=True)
+def reach_frames(step: float) -> int:
+    """How far the sinc reaches each way. Reading faster needs a lower cut-off, and so a wider one."""
+    return math.ceil(REACH_FRAMES * max(step, 1))
+
+
+@lru_cache(maxsize=256)
+def _weight_polynomials(step: float) -> Audio:
+    nodes = np.polynomial.chebyshev.chebpts1(_TERMS) / 2
+    weights = _chunk_weights(nodes + 0.5, step)
+    return (
+        np.linalg.solve(np.vander(nodes, increasing=True), weights.reshape(_TERMS, -1))
+        .astype(np.float32)
+        .reshape(weights.shape)
+    )
+
+
+def _chunk_weights(fractions: Floats, step: float) -> Audio:
+    """Shaped (fractions, frames read, frames made)."""
+    reach, made = reach_frames(step), np.arange(_CHUNK_FRAMES)
+    read = np.arange(1 - reach, reach + 1 + math.ceil(step * (_CHUNK_FRAMES - 1)))
+    if step == 1:  # every column is the same kernel, one frame further on
+        kernel = sinc_weights(np.arange(-len(read), len(read)) - fractions[0], 1.0)
+        return kernel[read[:, None] - made + len(read)][None]
+    return sinc_weights(read - (fractions[:, None] + step * made)[..., None], step).swapaxes(1, 2).copy()
+
+
+def sinc_weights(distances: np.ndarray, step: float = 1.0) -> Audio:
+    """For the frames at these distances from the place that is read. They sum to 1 along the last axis."""
+    stretch, reach = max(step, 1.0), reach_frames(step)
+    distances = distances.astype(np.float32)
+    window = np.square(np.square(np.cos(np.float32(np.pi / 2 / reach) * distances))) * (abs(distances) < reach)
+    weights = np.sinc(distances / np.float32(stretch)) * window
+    return weights / weights.sum(-1, keepdims=True)

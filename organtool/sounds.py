@@ -10,6 +10,8 @@ from organtool.resample import excerpt, read_between
 
 Loop = tuple[int, int]  # first and last frame
 
+_GOLDEN = (5**0.5 - 1) / 2
+_PHASES = 4
 SILENT_RMS = 1.5 / 32768  # blank loops hold one step of 16-bit dither
 
 
@@ -51,11 +53,11 @@ class Note:
         """What sounds while the key stays down: silence before frame 0, and the last loop over and over."""
         if stop <= self.frames:
             return excerpt(self.audio, start, stop)
-        again = self.audio.take(self.fold(np.arange(max(start, self.frames), stop)), axis=1)
+        again = self.audio[:, self.fold(np.arange(max(start, self.frames), stop))]
         silence = np.zeros((len(self.audio), max(-start, 0)), np.float32)
         return np.concatenate([silence, self.audio[:, max(start, 0) :], again], axis=1)
 
-    def fold(self, positions: Ints) -> Ints:
+    def fold(self, positions: np.ndarray) -> np.ndarray:
         """The frames of the file that play after being held for so long."""
         first, _ = last_loop(self.loops)
         return np.where(positions < self.frames, positions, first + (positions - first) % (self.frames - first))
@@ -105,3 +107,16 @@ def with_channels(audio: Audio, channels: int) -> Audio:
     mixed = np.stack([audio[channel::channels].mean(0) for channel in range(channels)])
     # Opposed channels cancel in a mix, which would leave only noise to align with.
     return mixed if np.square(mixed).mean() > 0.05 * np.square(audio).mean() else audio[:channels]
+
+
+def spread_positions(start: int, stop: int, count: int, period_frames: float | None = None, seed: int = 0) -> Ints:
+    """Key-offs that cover a stretch evenly, and with a period every phase of it too. Each seed gives others."""
+    numbers = np.arange(count) + seed * count
+    # Golden steps fill the unit interval evenly, and keep step with no period.
+    shares = (numbers * _GOLDEN + 0.5) % 1
+    if not period_frames or count < 2 * _PHASES or stop - start < 2 * period_frames:
+        return (start + (stop - start) * (np.arange(count) + shares) / count).astype(int)
+    # A pipe drifts too much for its phase to be known far ahead, so each cluster covers one period by itself.
+    cluster, phase = np.divmod(np.arange(count), _PHASES)
+    starts = start + (stop - start - period_frames) * (cluster + shares[cluster]) / (cluster[-1] + 1)
+    return (starts + period_frames * phase / _PHASES).astype(int)

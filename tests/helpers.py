@@ -13,7 +13,10 @@ import numpy as np
 import pytest
 
 import organtool
+from organtool.correlator.ncc import overlap_weights
 from organtool.correlator.period import with_period
+from organtool.jobs.sample import loose_joint
+from organtool.joint_audio import JointOpener
 from organtool.loader.audio.formats import open_recording
 from organtool.sounds import Tail, looped_note
 from organtool.synth.pipe import Sample, Voice, synthesise
@@ -120,3 +123,24 @@ def run_json(*arguments, **options):
 
 def tree(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def joint_audio(attack, release=None):
+    return JointOpener().open(loose_joint(attack, release))
+
+
+def correlations(note, tail, positions, release_frames, window_frames):
+    """Summed directly, as a check on the product's FFTs."""
+    weights, held = overlap_weights(window_frames), note.windows(positions, window_frames).astype(float)
+    released = np.stack([tail.beside(note, frame, window_frames) for frame in release_frames], axis=1)
+    both, first, second = ((a * b).sum(0) @ weights for a, b in ((held, released), (held, held), (released, released)))
+    return both / np.sqrt(first * second)
+
+
+def residual_db(played, expected):
+    return 10 * np.log10(np.square(played - expected).sum() / np.square(expected).sum() + 1e-20)
+
+
+needs_grandorgue = pytest.mark.skipif(
+    not all(map(shutil.which, ("GrandOrgue", "jackd", "Xvfb"))), reason="needs Debian's grandorgue, jackd2 and xvfb"
+)

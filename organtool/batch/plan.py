@@ -38,6 +38,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Plan:
+    path: Path
     sample_set: SampleSet
     every_joint: list[Joint]
     joints: list[Joint]  # those that were asked for
@@ -55,4 +56,4 @@ def make_plan(source: Source) -> Plan:
     sample_set = source.open()
     joints = find_joints(sample_set)
     name_outputs(joints)  # before narrowing, so that a joint's name is the same in every run
-    return Plan(sample_set, joints, select(joints, source.ranks, source.files))
+    return Plan(source.path, sample_set, joints, select(joints, source.ranks, source.files))

@@ -16,6 +16,10 @@ CODES = {
     "marker-inside-loop": ("The release marker lies before the last loop end", "Move the marker, or drop that loop."),
     "tiny-release": ("The release is tiny", "Move its marker earlier, or turn LoadRelease off for this attack."),
     "no-decay": ("The release does not die away", "Export the whole tail, or turn LoadRelease off for this attack."),
+    "blocked-marker": (
+        "The release marker is late, and a loop is in its way",
+        "Run 'organtool mark --repair', which ends the loop earlier and moves the marker.",
+    ),
     "poor-fit": ("The release fits poorly at any offset", "Check that it is from this pipe, or cut it earlier."),
     "release-level": (
         "The release is much louder or softer than the note",
@@ -23,12 +27,18 @@ CODES = {
     ),
     "late-marker": (
         "The release marker is late, in the decay",
-        "Run 'organtool fix' (with a larger --max-move, if once was not enough), or align with --lead-in.",
+        "Run 'organtool fix' with the same --engine; it moves a marker only where that helps. "
+        "With tables, align with --lead-in.",
     ),
     "loop-click": ("A loop clicks", "Choose other loop points, or crossfade the loop."),
     "loop-level": ("A loop jumps in level", "Loop a steadier stretch, or crossfade the loop."),
     "pitch-tag": ("The pitch tag is far from the pitch", "Set it again; engines retune by it."),
     "clipping": ("The audio is clipped", "Export it again with less gain."),
+    "rough-key-off": ("The key-off is rough", "Run 'organtool fix', which softens it where it can."),
+    "beating": (
+        "The note keeps changing, as when several ranks beat",
+        "Nothing is wrong with the files. An engine that fades with the 'matched' curve leaves no hole.",
+    ),
     "hold-tie": ("Two releases have the same hold limit", "If one is not meant to play, turn LoadRelease off."),
     "definition": ("The definition has a flaw", "Correct the line that is named."),
     "oddity": ("A file is unusual", "Nothing, if it plays as it should; or else correct what is named."),
@@ -45,12 +55,15 @@ class Finding:
     size: float = 0.0  # orders the findings of one code, largest first
     better_frame: int | None = None
     gain_db: float | None = None
+    remedy: str = ""  # by default that of its code
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "remedy", self.remedy or CODES[self.code][1])
 
     @property
     def order(self) -> tuple[int, int, float, str]:
         return SEVERITIES.index(self.severity), list(CODES).index(self.code), -self.size, self.path
 
     def row(self) -> dict[str, Any]:
-        title, remedy = CODES[self.code]
         row = {name: value for name, value in vars(self).items() if name != "size" and value is not None}
-        return {**row, "title": title, "remedy": remedy}
+        return {**row, "title": CODES[self.code][0]}

@@ -1,56 +1,20 @@
-"""Faults of a release and its marker."""
+"""Faults of a release: its level, its length and its decay."""
 
 from collections.abc import Iterator
 
-from organtool.checks.codes import NOTE, WARNING, Finding
-from organtool.correlator.survey import CLEAR_GAIN_DB, best_start
+from organtool.checks.codes import WARNING, Finding
 from organtool.joint_audio import JointAudio
 from organtool.measures import faults
-from organtool.measures.fit import table_fit
-from organtool.settings import USUAL_LEAD_IN_S, usual_fade_frames
-from organtool.table import Table
+from organtool.settings import usual_fade_frames
 
-POOR_DB = -6.0
-_LATE_WARNING_DB = -10.0
 _LEVEL_DB = 6.0
 _TINY_S = 0.05
 _DECAY_DB = 12.0
 
 
-def joint_findings(audio: JointAudio, table: Table) -> Iterator[Finding]:
-    of_marker = list(_marker_findings(audio, table))
-    start_frame = next((one.better_frame for one in of_marker if one.better_frame is not None), table.marker_frame)
-    yield from of_marker
-    yield from _release_findings(audio, start_frame)
-
-
-def _marker_findings(audio: JointAudio, table: Table) -> Iterator[Finding]:
-    note, tail, path = audio.note, audio.tail, audio.release.file.name
-    marker, loop_end = tail.marker_frame, note.frames - 1
-    if audio.release.file == audio.joint.attack.file and marker < loop_end:
-        message = f"the marker at frame {marker} is {loop_end - marker} frames before the loop end at {loop_end}"
-        yield Finding(path, "marker-inside-loop", WARNING, message, loop_end - marker)
-    move = best_start(
-        note, tail, table.window_frames, max(marker - int(USUAL_LEAD_IN_S * tail.rate), audio.earliest_marker_frame)
-    )
-    is_late = move.gain_db >= CLEAR_GAIN_DB
-    if is_late and audio.joint.lead_attack in (None, audio.joint.attack):
-        message = (
-            f"frame {move.start_frame}, {1000 * (marker - move.start_frame) / tail.rate:.0f} ms earlier, "
-            f"would gain {move.gain_db:.1f} dB (mismatch {move.before_db:.1f} to {move.after_db:.1f} dB)"
-        )
-        severity = WARNING if move.before_db > _LATE_WARNING_DB else NOTE
-        yield Finding(path, "late-marker", severity, message, move.before_db, move.start_frame, round(move.gain_db, 1))
-    mismatch_db = table_fit(table, audio.judged_span).mean_db
-    # A short note is judged while it is still speaking, when no release resembles it.
-    if mismatch_db > POOR_DB and move.after_db > POOR_DB:
-        after = "" if audio.release.file == audio.joint.attack.file else f" after {audio.joint.attack.file.name}"
-        yield Finding(path, "poor-fit", WARNING, f"the mismatch{after} is {mismatch_db:.1f} dB at best", mismatch_db)
-
-
-def _release_findings(audio: JointAudio, start_frame: int) -> Iterator[Finding]:
+def release_findings(audio: JointAudio, start_frame: int) -> Iterator[Finding]:
     """Levels are taken at `start_frame`, so that a late marker is not also reported as a soft release."""
-    path, note, tail = audio.release.file.name, audio.note, audio.long_tail()
+    path, note, tail = audio.release.file.name, audio.note, audio.whole_tail
     release = tail.audio[:, start_frame - tail.first_frame :]
     stretch = usual_fade_frames(note.period_frames, note.rate) * tail.rate // note.rate
     opening_db = faults.level_db(release[:, :stretch])

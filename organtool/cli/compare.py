@@ -12,7 +12,21 @@ from organtool.cli.selection import JointOptions
 from organtool.cli.terminal import counted, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
 from organtool.jobs.compare import comparison, score_methods
-from organtool.measures.scores import ZONES
+from organtool.measures.scores import METHOD_LABELS, ZONES
+
+_COLUMNS = {
+    "dip_percent": "dip %",
+    "click_percent": "click %",
+    "stray_ms": "stray ms",
+    "mismatch_db": "mismatch dB",
+    "mismatch_p95_db": "95th",
+    "holes_percent": "holes %",
+    "level_step_p95_db": "step dB",
+}
+_LEGEND = (
+    "The dip is the pluck: loudness that goes missing in the fade. The click is sound that neither recording has. "
+    "Stray is all difference from the recorded key-off. 'exhaustive' takes the best offset after the marker."
+)
 
 
 def compare(
@@ -37,10 +51,13 @@ def compare(
         say(f"{result['name']}: {counted(result['joints'], 'joint')}. Lower is better.")
         for zone in ZONES:
             say()
-            rows = [[name, *(f"{value:.1f}" for value in row.values())] for name, row in result[zone].items()]
-            print_table([f"in the {zone}", "mismatch dB", "95th pct dB", "holes %", "level step dB"], rows)
+            rows = [
+                [METHOD_LABELS.get(name, name), *(f"{row[field]:.1f}" for field in _COLUMNS)]
+                for name, row in result[zone].items()
+            ]
+            print_table([f"in the {zone}", *_COLUMNS.values()], rows)
         say()
-        say("level-and-slope is a model of GrandOrgue's method. exhaustive is the best offset after the marker.")
+        say(_LEGEND)
     if plot:
         from organtool.views.comparison_plot import write_comparison_plot  # noqa: PLC0415 (loads matplotlib)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from organtool.batch.outcome import problems
 from organtool.batch.plan import Source, make_plan
-from organtool.choices import Curve, PlotFormat
+from organtool.choices import Curve, Engine, PlotFormat
 from organtool.cli import options as opt
 from organtool.cli.align import print_summary
 from organtool.cli.terminal import finish, say
@@ -35,7 +35,7 @@ def demo(out: opt.OutFolder = Path("organtool-demo"), jobs: opt.Jobs = None) -> 
     plan, job = make_plan(Source(organ)), AlignJob(out, Settings(), previews=Curve.RAISED_COSINE, plots=PlotFormat.PNG)
     with working("Aligning", jobs) as workers:
         run = run_alignment(plan, job, workers)
-        report, _ = write_report(plan, job.settings, out, workers, worst=6)
+        report, _ = write_report(plan, job.settings, Engine.GRANDORGUE, out, workers, worst=6)
     print_summary(run, out)
     say(f"Open the report to see and hear it: {report}")
     finish(problems(run.pairs))

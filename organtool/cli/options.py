@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from organtool.choices import Curve
+from organtool.choices import Curve, Engine
 from organtool.errors import UsageError
 from organtool.settings import Settings
 
@@ -27,6 +27,16 @@ LeadIn = Annotated[
     ),
 ]
 CurveOption = Annotated[Curve, typer.Option("--curve", help="The shape of the fade in previews.")]
+EngineOption = Annotated[
+    Engine | None,
+    typer.Option(
+        "--engine",
+        help="Whom it is for; 'table' is any engine that aligns well. Default: that of the definition.",
+        show_default=False,
+    ),
+]
+CopyFolder = Annotated[Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="Where to write the copy.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only list the changes.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Processes. Default: all cores.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -53,6 +63,12 @@ def moment(text: str) -> tuple[float, bool]:
     """A number, and whether it is in seconds rather than frames."""
     number, unit_s = _quantity(text, "Give a moment as frames, or as in 1.5s or 200ms")
     return round(number * (unit_s or 1), 9), unit_s is not None
+
+
+def copy_folder(out: Path | None, dry_run: bool) -> Path | None:
+    if out is None and not dry_run:
+        raise UsageError("the copy needs a place", "Give -o FOLDER, or --dry-run")
+    return None if dry_run else out
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from organtool.choices import Curve
+from organtool.choices import Curve, Playback
 from organtool.cli import options as opt
 from organtool.cli.selection import JointOptions
 from organtool.cli.single import At, Out, Target, write_each
@@ -20,13 +20,14 @@ def preview(
     alignment: opt.Alignment,
     out: Out = Path(),
     at: At = None,
+    engine: Annotated[Playback, typer.Option(help="How the key is released.")] = Playback.TABLE,
     curve: opt.CurveOption = Curve.RAISED_COSINE,
     unaligned: Annotated[bool, typer.Option("--unaligned", help="Also write the same key-off unaligned.")] = False,
     artefact: Annotated[bool, typer.Option("--artefact", help="Also write the click alone.")] = False,
     jobs: opt.Jobs = None,
 ) -> None:
     """Write a note and its release as WAV, to hear the joint."""
-    audition = Audition(None if at is None else opt.moment(at), curve, unaligned, artefact)
+    audition = Audition(None if at is None else opt.moment(at), curve, unaligned, artefact, engine)
     settings, plan = alignment.settings, chosen.plan()
     target = Target(out, plan, settings, (".wav",), ".preview.wav")
     write_each(plan, settings, partial(_write, settings, target, audition), jobs)

@@ -17,6 +17,7 @@ def report(
     chosen: JointOptions,
     alignment: opt.Alignment,
     out: opt.OutFolder,
+    engine: opt.EngineOption = None,
     worst: Annotated[int, typer.Option(min=0, metavar="N", help="How many joints get a plot and audio.")] = 20,
     show_all: Annotated[bool, typer.Option("--all", help="Give every joint a plot and audio.")] = False,
     jobs: opt.Jobs = None,
@@ -24,7 +25,9 @@ def report(
     """Write a page on which to see and hear the worst joints of a set."""
     settings, plan = alignment.settings, chosen.plan()
     with working("Reporting", jobs) as workers:
-        path, examination = write_report(plan, settings, out, workers, None if show_all else worst)
+        path, examination = write_report(
+            plan, settings, plan.sample_set.engine(engine), out, workers, None if show_all else worst
+        )
     print_tally(examination)
     say(f"Report: {path}")
     finish(problems(examination.pairs))

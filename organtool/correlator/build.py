@@ -14,16 +14,17 @@ from organtool.sounds import Note, Tail, fingerprint, is_silent, last_loop
 from organtool.table import OFFSET_STEPS, Table, pack_cells
 
 
-def needed_span(note: Note, settings: Settings, release_rate: int) -> tuple[int, int]:
-    """How many frames of a release are read before its marker, and after it."""
+def needed_span(note: Note, settings: Settings, release_rate: int, heard_frames: int = 0) -> tuple[int, int]:
+    """How many frames of a release are read before its marker, and after it. `heard_frames` follow an entry."""
     step = release_rate / note.rate
     margin = math.ceil(REACH_FRAMES * max(step, 1)) + 2
     after = (
         search_frames(note.period_frames, note.rate)
         + settings.window_frames(note.period_frames, note.rate)
+        + heard_frames
         + 2 * hop_frames(note.rate)
     )
-    return int(max(settings.lead_in_s, USUAL_LEAD_IN_S) * release_rate) + margin, math.ceil(after * step) + margin
+    return int((settings.lead_in_s + USUAL_LEAD_IN_S) * release_rate) + margin, math.ceil(after * step) + margin
 
 
 def choose_start(note: Note, tail: Tail, settings: Settings) -> int:
@@ -48,10 +49,12 @@ def build_table(
     reach_frames: int | None = None,
     defined_fade_ms: float | None = None,
     sweep: Sweep | None = None,
+    follows_held_note: bool = True,
 ) -> Table:
     """`reach_frames` is how far a note can get before this release no longer follows it.
 
-    The releases of one note can share a `sweep` from `make_sweep`.
+    The releases of one note can share a `sweep` from `make_sweep`. A release that `follows_held_note` is turned down
+    for a note that is still softer than its sustain; any other, only for one that is softer than the release itself.
     """
     hop, step = hop_frames(note.rate), tail.rate / note.rate
     window = settings.window_frames(note.period_frames, note.rate)
@@ -62,7 +65,9 @@ def build_table(
         raise NothingToAlignError("the release starts with silence", remedy, code="release-level")
 
     covered, wrap = _coverage(note, reach_frames)
-    offsets, gains, correlations = search(sweep or make_sweep(note, settings), release, -(-covered // hop), span)
+    sweep = sweep or make_sweep(note, settings)
+    sustain = sweep.energy[sweep.margin :][note.sustain_frame // hop : -(-note.frames // hop)]
+    offsets, gains, correlations = search(sweep, release, -(-covered // hop), span, follows_held_note * sustain.min())
     scale = max(1, OFFSET_STEPS // math.ceil(span * step))
     hashed = tail.audio[:, start_frame - tail.first_frame :][:, : int((span + window) * step)]
     return Table(

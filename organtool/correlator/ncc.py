@@ -77,21 +77,23 @@ def mismatch_db(correlations: Floats) -> Floats:
     return 10 * np.log10(2 * np.maximum(1 - np.asarray(correlations, float), 0) + 1e-9)
 
 
-def correlate(windows: Audio, signal: Audio, weights: Audio, steps: int = 1) -> Floats:
+def correlate(windows: Audio, signal: Audio, weights: Audio, steps: int = 1, batch: int = 64) -> Floats:
     """Slide each of `windows` (channels, count, frames) along `signal`: (count, lags), with `steps` lags a frame.
 
     Either side may be the held note. `Sweep` is quicker for a few windows along a long signal.
     """
     size = fast_size(signal.shape[1])
-    lags = (signal.shape[1] - len(weights)) * steps + 1
-    weighted = windows * weights
-    own = np.einsum("cpn,cpn->p", weighted, windows) + TINY
-    products = spectrum(weighted, size)
-    products *= spectrum(signal, size).conj()[:, None] * (size * size * steps)
-    sums = np.fft.irfft(padded(products.sum(0).conj(), size * steps // 2 + 1))[:, :lags]
     other = energy(signal, weights)
     if steps > 1:
-        other = np.interp(np.arange(lags) / steps, np.arange(len(other)), other)
-    sums *= (other**-0.5).astype(np.float32)
-    sums *= own[:, None] ** -0.5
-    return sums
+        other = np.interp(np.arange((len(other) - 1) * steps + 1) / steps, np.arange(len(other)), other)
+    norms, fits = (other**-0.5).astype(np.float32), np.empty((windows.shape[1], len(other)), np.float32)
+    against = spectrum(signal, size).conj()[:, None] * np.float32(size * size * steps)
+    for first in range(0, len(fits), batch):
+        part = windows[:, first : first + batch]
+        weighted = part * weights
+        weighted *= (np.einsum("cpn,cpn->p", weighted, part) + TINY)[:, None] ** -0.5
+        products = spectrum(weighted, size)
+        products *= against
+        sums = np.fft.irfft(padded(products.sum(0).conj(), size * steps // 2 + 1))
+        np.multiply(sums[:, : len(other)], norms, out=fits[first : first + batch])
+    return fits

@@ -24,6 +24,7 @@ _LATE_COST = 0.02  # the last slot must beat the first by 0.09 dB
 _FIRST_TOLERANCE = 6e-4  # of a peak's height
 _TOLERATED_SHARE = 0.07  # of what the correlation lacks
 _TIE_COST = 7e-5  # correlations this close are equally good, and the first period keeps the entry
+GAIN_SLACK = 1.1  # a note this much softer than its release, by 0.8 dB, still counts as held
 _FLIP_COST = 1.26  # an entry with the fundamental in phase may fit 1 dB worse
 _SPEECH_SEGMENTS, _SAMPLED_SEGMENTS = 5, 8
 _WORTH_SWEEPING_DB = 0.03
@@ -35,10 +36,11 @@ class Choices(NamedTuple):
     correlations: Floats
 
 
-def search(sweep: Sweep, release: Audio, cells: int, search_frames: int) -> Choices:
+def search(sweep: Sweep, release: Audio, cells: int, search_frames: int, full_energy: float) -> Choices:
     """Offsets at each cell's first position, such that no position of the cell goes past `search_frames`.
 
-    `release` starts at offset 0, and is `search_frames` plus a window and two hops long.
+    `release` starts at offset 0, and is `search_frames` plus a window and two hops long. `full_energy` is that of
+    the note as it was when this release was recorded, or 0 if that is unknown.
     """
     hop, weights, margin = sweep.hop_frames, sweep.weights, sweep.margin
     period = sweep.period_frames or hop
@@ -79,7 +81,9 @@ def search(sweep: Sweep, release: Audio, cells: int, search_frames: int) -> Choi
     release_energy = energy_by_hop(release, weights, hop)
     entered = np.interp(chosen / hop + 0.5, np.arange(len(release_energy)), release_energy)
     leaving = (sweep.energy[margin : margin + cells] + sweep.energy[margin + 1 : margin + cells + 1]) / 2
-    return Choices(chosen, np.sqrt(leaving / entered), fits[best, every])
+    # The gain stays for the whole tail. It is never raised to meet the note, as an entry often lies in the decay.
+    gains = np.minimum(GAIN_SLACK * np.sqrt(leaving / np.maximum(entered, full_energy or release_energy[0])), 1)
+    return Choices(chosen, gains, fits[best, every])
 
 
 def _useful_peaks(sweep: Sweep, release: Audio, swept: list[int], segments: int) -> tuple[Floats, Floats, Floats]:

@@ -9,10 +9,10 @@ from organtool.arrays import Floats
 from organtool.correlator.ncc import correlate, mismatch_db, overlap_weights
 from organtool.correlator.peaks import fit_cosine
 from organtool.settings import hop_frames, search_frames
-from organtool.sounds import Note, Tail
+from organtool.sounds import Note, Tail, spread_positions
 
-THOROUGH_PROBES = 32
-QUICK_PROBES = 5
+THOROUGH_PROBES = 48
+QUICK_PROBES = 8
 CLEAR_GAIN_DB = 3.0
 NOT_LATE_DB = -15.0  # a joint that fits this well is not called late
 GOOD_DB = -25.0  # a marker that fits this well stays where it is
@@ -43,7 +43,7 @@ def best_start(note: Note, tail: Tail, window_frames: int, earliest_frame: int, 
 
     # The end of the sustain may be the very frames before the marker, which would fit perfectly.
     last = max(note.frames - window_frames - back * grid, (note.sustain_frame + note.frames) // 2)
-    positions = (note.sustain_frame + (last - note.sustain_frame) * (np.arange(probes) + 0.5) / probes).astype(int)
+    positions = spread_positions(note.sustain_frame, last, probes, note.period_frames)
     fits = correlate(note.windows(positions, window_frames), release, overlap_weights(window_frames))
     # A table enters half a cell later than it could, on average, so the first block after a start does not count.
     by_start = sliding_window_view(_best_by_block(fits, grid, back + ahead)[:, 1:], ahead - 1, axis=1).max(2)[:, ::-1]

@@ -11,7 +11,7 @@ from typing import IO, Any
 from organtool.editor.layout import on_disk
 from organtool.editor.record import add_to_record
 from organtool.errors import InputError, Problem, UsageError
-from organtool.loader.files import File
+from organtool.loader.files import File, loose_file
 from organtool.loader.sets.source import FIXED_MARK
 from organtool.loader.stores import Package
 from organtool.output import remove_partial_files, write_whole, writing
@@ -31,6 +31,10 @@ def write_definition(definition: File, data: bytes, out: Path) -> Path:
     if target.exists() and target.read_bytes() != data:
         raise _in_the_way(target)
     write_whole(target, data)
+    # GrandOrgue finds a maker's settings by the definition's name.
+    settings = Path(definition.path).with_suffix(".cmb")
+    if not definition.member and settings.is_file() and not target.with_suffix(".cmb").exists():
+        write_whole(target.with_suffix(".cmb"), loose_file(settings).read())
     return target
 
 

@@ -1,7 +1,9 @@
-"""Move the cue in the bytes of a WAV or WavPack file, and change nothing else."""
+"""Move the cue in the bytes of a WAV or WavPack file, or give it one, and change nothing else."""
 
 from collections.abc import Sequence
 
+from organtool.editor.marks import Marks, with_marks
+from organtool.editor.wavpack import mend_checksums
 from organtool.errors import InputError
 from organtool.loader.audio import riff, wavpack_blocks
 from organtool.loader.audio.formats import open_recording
@@ -12,7 +14,10 @@ _POSITION_AT, _FRAME_AT = 4, 20  # in a cue point
 
 def with_marker(original: bytes, old_frame: int, new_frame: int) -> bytes:
     data = memoryview(bytearray(original))
-    kind = open_recording("", data).format
+    recording = open_recording("", data)
+    kind = recording.format
+    if kind in ("WAV", "WavPack") and recording.marker_frame is None:
+        return with_marks(original, Marks(marker_frame=new_frame))
     if kind == "WavPack":
         blocks = wavpack_blocks.read_blocks(data)
         # A stored chunk may be split over blocks, so each of its bytes is found by itself.
@@ -21,8 +26,7 @@ def with_marker(original: bytes, old_frame: int, new_frame: int) -> bytes:
         _move_cues(data, stored_chunks(data, blocks), places, old_frame, new_frame)
         for block in blocks:
             if data[block.start : block.stop] != original[block.start : block.stop]:
-                for part, checksum in wavpack_blocks.checksums(data, block):
-                    data[part.start : part.start + part.size] = checksum
+                mend_checksums(data, block)
     elif kind == "WAV":
         _move_cues(data, list(riff.chunks(data, 12)), range(len(data)), old_frame, new_frame)
     else:

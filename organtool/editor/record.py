@@ -21,3 +21,8 @@ def add_to_record(out: Path, rows: list[dict[str, Any]]) -> None:
     known = recorded_changes(out)
     known += [row for row in rows if row not in known]
     write_whole(out / RECORD_NAME, utf8(json_text({"format_version": 1, "changes": known}, "changes")))
+
+
+def earlier_changes(source: Path) -> list[dict[str, Any]]:
+    """Those that made `source`, if it lies in a fixed copy."""
+    return next(filter(None, map(recorded_changes, (source.resolve(), *source.resolve().parents))), [])

@@ -7,45 +7,64 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from organtool.batch.outcome import Outcome, Pairs, Status, attempt, real_joints
+from organtool.batch.outcome import Outcome, Pairs, Status, attempt, real_joints, results
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.checks.attacks import attack_findings
 from organtool.checks.choices import choice_findings
 from organtool.checks.codes import ERROR, NOTE, WARNING, Finding
 from organtool.checks.files import file_findings
-from organtool.checks.releases import joint_findings
+from organtool.checks.markers import heard_findings, marker_findings
+from organtool.checks.releases import release_findings
+from organtool.choices import Engine, choice
 from organtool.errors import InputError, OrgantoolError, Problem
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import Joint
 from organtool.loader.reader import Reader
 from organtool.measures.fit import table_fit
+from organtool.measures.hearing import Heard
 from organtool.settings import Settings
+
+_HEARD_KEY_OFFS = 12
 
 
 @dataclass(frozen=True)
 class Checked:
-    mismatch_db: float
+    mismatch_db: float  # by table
+    heard: Heard  # in the chosen engine
+    worst_position: int
 
 
 @dataclass(frozen=True)
 class Examination:
+    engine: Engine
     pairs: Pairs[Checked]
     by_joint: list[list[Finding]]  # in step with `pairs`
     findings: list[Finding]  # worst first, each once
 
     @classmethod
-    def of_unreadable(cls, error: InputError) -> "Examination":
-        return cls([], [], [_finding_of(Problem.of(error), Status.FAILED)])
+    def of_unreadable(cls, error: InputError, engine: str | None) -> "Examination":
+        return cls(choice(Engine, engine or Engine.TABLE), [], [], [_finding_of(Problem.of(error), Status.FAILED)])
 
     def document(self) -> dict[str, Any]:
-        return {"joints": len(self.pairs), "findings": [finding.row() for finding in self.findings]}
+        return {
+            "engine": self.engine.value,
+            "joints": len(self.pairs),
+            "key_offs": self.heard and self.heard.row(),
+            "findings": [finding.row() for finding in self.findings],
+        }
+
+    @property
+    def heard(self) -> Heard | None:
+        checked = results(self.pairs)
+        return Heard.mean_of(one.heard for _, one in checked) if checked else None
 
 
 def check_set(
     source: PathLike,
     *,
+    engine: str | None = None,
     window: float | None = None,
     fade: float | None = None,
     ranks: Sequence[str] = (),
@@ -57,19 +76,22 @@ def check_set(
 ) -> dict[str, Any]:
     """Find what is wrong with a set, and return what `organtool check --json` prints.
 
-    A damaged file raises nothing: it is a finding. The arguments are those of `align_set`.
+    A damaged file raises nothing: it is a finding. `engine` is "grandorgue" or "table", and by default that of the
+    definition. The other arguments are those of `align_set`.
     """
     settings = Settings(window, fade)
     try:
         plan = make_plan(Source.of(source, ranks, files, definition, use_definition))
     except InputError as error:
-        return Examination.of_unreadable(error).document()
+        return Examination.of_unreadable(error, engine).document()
     with library_workers(executor, progress) as workers:
-        return examine(plan, settings, workers).document()
+        return examine(plan, settings, plan.sample_set.engine(engine), workers).document()
 
 
-def examine(plan: Plan, settings: Settings, workers: Workers) -> Examination:
-    examined = [one for group in workers.map(partial(examine_group, settings), by_attack(plan.joints)) for one in group]
+def examine(plan: Plan, settings: Settings, engine: Engine, workers: Workers) -> Examination:
+    examined = [
+        one for group in workers.map(partial(examine_group, settings, engine), by_attack(plan.joints)) for one in group
+    ]
     pairs = real_joints([(joint, outcome) for joint, outcome, _ in examined])
     by_stem = defaultdict(list, {joint.stem: findings for joint, _, findings in examined})
     asked = {joint.stem for joint in plan.joints}
@@ -82,12 +104,21 @@ def examine(plan: Plan, settings: Settings, workers: Workers) -> Examination:
     # Several attacks may each find the same fault in one release. The worst of them speaks for all.
     unique: dict[tuple[str, str, str], Finding] = {}
     for finding in sorted((one for row in [found, *by_joint] for one in row), key=lambda finding: finding.order):
-        is_per_release = finding.code in ("release-level", "no-decay", "poor-fit")
+        is_per_release = finding.code in (
+            "release-level",
+            "no-decay",
+            "poor-fit",
+            "blocked-marker",
+            "rough-key-off",
+            "beating",
+        )
         unique.setdefault((finding.path, finding.code, "" if is_per_release else finding.message), finding)
-    return Examination(pairs, by_joint, list(unique.values()))
+    return Examination(engine, pairs, by_joint, list(unique.values()))
 
 
-def examine_group(settings: Settings, group: list[Joint]) -> list[tuple[Joint, Outcome[Checked], list[Finding]]]:
+def examine_group(
+    settings: Settings, engine: Engine, group: list[Joint]
+) -> list[tuple[Joint, Outcome[Checked], list[Finding]]]:
     """The joints of one attack."""
     opener = JointOpener(settings)
     of_attack: list[Finding] | None = None
@@ -98,8 +129,15 @@ def examine_group(settings: Settings, group: list[Joint]) -> list[tuple[Joint, O
         table = audio.table(settings)
         if of_attack is None:
             of_attack = list(attack_findings(audio))
-        findings += [*joint_findings(audio, table), *of_attack]
-        return Checked(round(table_fit(table, audio.judged_span).mean_db, 1))
+        of_marker, start_frame = marker_findings(audio, table, settings, engine)
+        heard, worst_position = audio.listen(engine, table, _HEARD_KEY_OFFS)
+        findings += [
+            *of_marker,
+            *release_findings(audio, start_frame),
+            *heard_findings(audio, heard, engine),
+            *of_attack,
+        ]
+        return Checked(round(table_fit(table, audio.judged_span).mean_db, 1), heard, worst_position)
 
     examined = []
     for joint in group:

@@ -3,17 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from organtool.arrays import Audio
-from organtool.choices import Curve
+from organtool.choices import Curve, Playback
 from organtool.correlator.curve import worst_position
 from organtool.errors import UsageError
 from organtool.exporter.preview import write_previews
 from organtool.joint_audio import JointAudio
-from organtool.measures.click import measure_click
-from organtool.player.crossfade import KeyOff, aligned_key_off, render, unaligned_key_off
-from organtool.player.methods import level_and_slope
+from organtool.measures.click import isolate_click
+from organtool.player.crossfade import KeyOff, render
 from organtool.resample import excerpt
 from organtool.sounds import Note, Tail
 from organtool.table import Table
@@ -21,11 +18,14 @@ from organtool.table import Table
 Moment = tuple[float, bool] | None  # a number, and whether it is in seconds rather than frames
 
 _LONGEST_HOLD_S = 120
+_TRIED_KEY_OFFS = 32
 _ARTEFACT_PAD_S = 0.15
 
 
-def chosen_position(audio: JointAudio, table: Table, moment: Moment) -> int:
-    """Without a moment, the worst moment for an unaligned release."""
+def chosen_position(audio: JointAudio, table: Table, moment: Moment, way: Playback = Playback.TABLE) -> int:
+    """Without a moment, the worst one for GrandOrgue, or else for an unaligned release."""
+    if moment is None and way is Playback.GRANDORGUE:
+        return audio.listen(way, table, _TRIED_KEY_OFFS)[1]
     if moment is None:
         return worst_position(audio.note, audio.tail, table, audio.judged_span)
     if not moment[1] and moment[0] % 1:
@@ -36,17 +36,8 @@ def chosen_position(audio: JointAudio, table: Table, moment: Moment) -> int:
     return position
 
 
-def key_offs(note: Note, tail: Tail, table: Table, position: int) -> dict[str, KeyOff]:
-    frame = float(level_and_slope(note, tail, table, np.array([position])).release_frames[0])
-    return {
-        "unaligned": unaligned_key_off(table, position),
-        "level-and-slope": KeyOff(position, frame, table.fade_frames),
-        "aligned": aligned_key_off(table, note, position),
-    }
-
-
-def artefact_alone(note: Note, tail: Tail, key_off: KeyOff, curve: Curve = Curve.RAISED_COSINE) -> Audio:
-    artefact, pad = measure_click(note, tail, key_off, curve).artefact, int(_ARTEFACT_PAD_S * note.rate)
+def artefact_alone(note: Note, tail: Tail, key_off: KeyOff) -> Audio:
+    artefact, pad = isolate_click(note, tail, key_off).artefact, int(_ARTEFACT_PAD_S * note.rate)
     return excerpt(artefact, -pad, artefact.shape[1] + pad)
 
 
@@ -56,18 +47,20 @@ class Audition:
     curve: Curve = Curve.RAISED_COSINE
     unaligned: bool = False
     artefact: bool = False
+    way: Playback = Playback.TABLE
 
 
 def write_audition(audio: JointAudio, table: Table, path: Path, audition: Audition) -> tuple[int, list[Path]]:
     """Write the whole note to `path`, and the other versions beside it. Returns the position and the files."""
-    note, tail = audio.note, audio.long_tail()
-    position, curve = chosen_position(audio, table, audition.moment), audition.curve
-    ways = {"": aligned_key_off(table, note, position)}
+    note, tail = audio.note, audio.whole_tail
+    position = chosen_position(audio, table, audition.moment, audition.way)
+    ways = {"": audio.key_off(audition.way, table, position, audition.curve)}
     if audition.unaligned:
-        ways[".unaligned"] = unaligned_key_off(table, position)
-    sounds = {tag: render(note, tail, key_off, position, None, curve) for tag, key_off in ways.items()}
+        ways[".unaligned"] = audio.key_off(Playback.UNALIGNED, table, position, audition.curve)
+    played_frames = max(position - audio.joint.attack.start_frame, 0)
+    sounds = {tag: render(note, tail, key_off, played_frames) for tag, key_off in ways.items()}
     if audition.artefact:
-        sounds |= {f"{tag or '.aligned'}-artefact": artefact_alone(note, tail, way, curve) for tag, way in ways.items()}
+        sounds |= {f"{tag or '.aligned'}-artefact": artefact_alone(note, tail, way) for tag, way in ways.items()}
     previews = {path.with_name(f"{path.stem}{tag}{path.suffix}"): sound for tag, sound in sounds.items()}
     write_previews(previews, note.rate)
     return position, list(previews)

@@ -14,6 +14,7 @@ from organtool.joint_audio import JointOpener
 from organtool.loader.files import PathLike, loose_file
 from organtool.loader.model import Attack, Joint, Release
 from organtool.loader.reader import Reader
+from organtool.measures.fades import with_best_fade
 from organtool.settings import Settings
 from organtool.sounds import Tail, fingerprint, last_loop, looped_note
 from organtool.table import Table
@@ -38,7 +39,7 @@ def align_sample(
     window : float, optional
         Seconds over which the two signals are compared. By default the fade.
     fade : float, optional
-        Seconds of crossfade. By default two periods, and at least 12 ms.
+        Seconds of crossfade. By default two periods and at least 12 ms, or up to 40 ms where that measures better.
     lead_in : float
         Seconds by which the release may start before its marker.
 
@@ -100,7 +101,8 @@ def align_arrays(
         with_period(looped_note(held, int(rate), pairs)),
         Tail(released, int(release_rate), int(marker_frame or 0)),
     )
-    return build_table(note, tail, settings, choose_start(note, tail, settings))
+    table = build_table(note, tail, settings, choose_start(note, tail, settings))
+    return table if fade else with_best_fade(note, tail, table, (note.sustain_frame, note.frames))
 
 
 def _planar(audio: ArrayLike, rate: int, what: str) -> Audio:

@@ -23,7 +23,7 @@ def find_joints(sample_set: SampleSet) -> list[Joint]:
             limits.require_within(pairs, limits.JOINTS, "joints", sample_set.name)
             if (attack, release, skip_reason) not in joints:
                 joints[attack, release, skip_reason] = Joint(
-                    attack, release, pitch_hz=pipe.pitch_hz, skip_reason=skip_reason
+                    attack, release, pipe=pipe, pitch_hz=pipe.pitch_hz, skip_reason=skip_reason
                 )
             joint = joints[attack, release, skip_reason]
             joint.places += [pipe.place, *pipe.aliases]

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, field
 
+from organtool.choices import Engine, choice
 from organtool.errors import Notice
 from organtool.loader.files import File
 from organtool.sounds import Loop
 
 NO_LIMIT_MS = 99_999  # what sets write for a release that follows any hold
+
+MarkerId = tuple[File, int | None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,11 +30,12 @@ class Release:
     end_frame: int | None = None  # exclusive
     fade_ms: float | None = None
     embedded: bool = False  # the tail of an attack, which is there only if that file has a loop and a cue
+    may_be_short: bool = False  # one of several whose hold limits are unknown
     # The section and key that name it in a GrandOrgue definition.
     entry: tuple[str, str] | None = field(default=None, compare=False)
 
     @property
-    def marker_id(self) -> tuple[File, int | None]:
+    def marker_id(self) -> MarkerId:
         """Equal for releases that start at the same marker."""
         return self.file, self.marker_frame
 
@@ -49,6 +53,9 @@ class Pipe:
     releases: list[Release]
     tuning_cents: float = 0
     pitch_hz: float | None = None  # a definition's word on the recording's pitch
+    key_number: int | None = None  # GrandOrgue's MIDIKeyNumber
+    fade_ms: float | None = None  # GrandOrgue 3.9 gives the pipe's fade to all of its releases
+    entry: tuple[str, str] | None = None  # the section and key that name it in a GrandOrgue definition
     skip_reason: str = ""
     aliases: list[Place] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -68,6 +75,11 @@ class SampleSet:
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
+    def engine(self, chosen: str | None, otherwise: Engine = Engine.TABLE) -> Engine:
+        """The chosen one, or else that which the definition is for."""
+        usual = {"GrandOrgue": Engine.GRANDORGUE, "Hauptwerk": Engine.TABLE}.get(self.kind, otherwise)
+        return usual if chosen is None else choice(Engine, chosen)
+
 
 @dataclass(slots=True)
 class Joint:
@@ -76,6 +88,7 @@ class Joint:
     attack: Attack
     release: Release | None
     places: list[Place] = field(default_factory=list)
+    pipe: Pipe | None = None  # the first that plays it
     lead_attack: Attack | None = None  # the attack by which this release's lead-in is chosen
     tuning_cents: float = 0
     pitch_hz: float | None = None

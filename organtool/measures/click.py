@@ -1,11 +1,10 @@
-"""Find the click: the energy in a rendered joint that neither the note nor the release has."""
+"""Picture and isolate the click: the energy in a rendered joint that neither the note nor the release has."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from organtool.arrays import Audio, Floats, Ints
-from organtool.choices import Curve
 from organtool.correlator.ncc import TINY
 from organtool.measures.mdct import block_power, blocks, inverse_mdct, mdct
 from organtool.player.crossfade import KeyOff, render, sources
@@ -19,10 +18,8 @@ _BANDS_PER_OCTAVE = 3
 
 @dataclass(frozen=True)
 class Click:
-    figure_db: float
-    """New energy over the sources' own, averaged over bands and summed over time. Lower is better."""
     picture_db: Floats
-    """The same ratio, shaped (blocks, bands)."""
+    """New energy over the sources' own, shaped (blocks, bands)."""
     block_edges_s: Floats
     band_edges_hz: Floats
     artefact: Audio
@@ -34,15 +31,14 @@ def block_bins(note: Note) -> int:
     return 1 << int(np.ceil(np.log2(max(3 * (note.period_frames or 0), _LEAST_BLOCK_S * note.rate))))
 
 
-def measure_click(
-    note: Note, tail: Tail, key_off: KeyOff, curve: Curve = Curve.RAISED_COSINE, block_phase: float = 0.5
-) -> Click:
+def isolate_click(note: Note, tail: Tail, key_off: KeyOff, block_phase: float = 0.5) -> Click:
     """`block_phase` is where in a block the key-off falls, from 0 to 1."""
     bins = block_bins(note)
     before = 3 * bins + int(block_phase * bins)
     after = key_off.fade_frames + 4 * bins
-    joint = render(note, tail, key_off, before, after, curve).astype(float)
+    joint = render(note, tail, key_off, before, after).astype(float)
     held, release = sources(note, tail, key_off, before, after)
+    release = release * np.float32(key_off.gain)
 
     starts = bins * (np.arange(blocks(joint, bins).shape[1]) - 1) - before
     touched = np.flatnonzero((starts > -2 * bins) & (starts < key_off.fade_frames))
@@ -60,7 +56,6 @@ def measure_click(
     shares[touched] = np.sqrt(new / (power + TINY))
     quietest = 10 ** (QUIETEST_DB / 10)
     return Click(
-        float(10 * np.log10(max(ratios.mean(1).sum(), quietest))),
         10 * np.log10(np.maximum(ratios, quietest)),
         (np.append(starts, starts[-1] + bins) + bins / 2) / note.rate,
         edges * note.rate / 2 / bins,

@@ -39,6 +39,6 @@ def measure_partials(note: Note, tail: Tail, key_off: KeyOff, window_frames: int
         return None
     frames = max(window_frames, int(2 * note.period_frames))
     held, release = (fit_harmonics(side, note.period_frames, count) for side in sources(note, tail, key_off, 0, frames))
-    held_db, release_db = (10 * np.log10(np.square(abs(side)).sum(0) + TINY) for side in (held, release))
+    held_db, release_db = (10 * np.log10(np.square(abs(side)).sum(0) + TINY) for side in (held, release * key_off.gain))
     phases = np.angle((release * held.conj()).sum(0), deg=True)
     return Partials(held_db - held_db.max(), release_db - held_db.max(), phases)

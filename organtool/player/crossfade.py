@@ -1,4 +1,4 @@
-"""Render a key-off as an engine would."""
+"""Play a key-off: the held note fades into the release."""
 
 from dataclasses import dataclass
 
@@ -13,57 +13,70 @@ from organtool.table import Table
 
 @dataclass(frozen=True)
 class KeyOff:
-    """A position, and one way of entering the release from it."""
+    """One way of entering the release from a position. Lengths are in frames of the attack."""
 
-    position: int
+    position: float
     release_frame: float
     fade_frames: int
     gain: float = 1.0
     correlation: float = 1.0
+    curve: Curve = Curve.RAISED_COSINE
+
+    def gains(self, elapsed_frames: Floats) -> tuple[Floats, Floats]:
+        """Those of the held note and of the release, so long after the key-off."""
+        progress = np.clip((elapsed_frames + 0.5) / self.fade_frames, 0, 1)
+        held, release = fade_gains(self.curve, progress, self.correlation)
+        return held, release * self.gain
+
+    @property
+    def is_level_after_fade(self) -> bool:
+        """Whether the release stays at `gain`."""
+        return True
 
 
-def aligned_key_off(table: Table, note: Note, position: int) -> KeyOff:
+def aligned_key_off(table: Table, note: Note, position: float, curve: Curve = Curve.RAISED_COSINE) -> KeyOff:
     entry = table.lookup(note.fold(np.array(position)))
-    return KeyOff(position, entry.release_frame, entry.fade_frames, entry.gain, entry.correlation)
+    return KeyOff(position, entry.release_frame, entry.fade_frames, entry.gain, entry.correlation, curve)
 
 
-def unaligned_key_off(table: Table, position: int) -> KeyOff:
-    return KeyOff(position, table.marker_frame, table.fade_frames)
+def unaligned_key_off(table: Table, position: float, curve: Curve = Curve.RAISED_COSINE) -> KeyOff:
+    return KeyOff(position, table.marker_frame, table.fade_frames, curve=curve)
 
 
-def fade_gains(curve: Curve, frames: int, correlation: float = 1.0) -> tuple[Floats, Floats]:
-    """The gains of the held note and of the release, at the middle of each frame of the fade."""
-    progress = (np.arange(frames) + 0.5) / frames
+def fade_gains(curve: Curve, progress: Floats, correlation: float = 1.0) -> tuple[Floats, Floats]:
+    """The gains of the held note and of the release, for a progress from 0 to 1."""
     if curve is Curve.EQUAL_POWER:
-        return np.cos(np.pi / 2 * progress), np.sin(np.pi / 2 * progress)
+        return np.sin(np.pi / 2 * (1 - progress)), np.sin(np.pi / 2 * progress)
     rising = progress if curve is Curve.LINEAR else np.sin(np.pi / 2 * progress) ** 2
     falling = 1 - rising
     if curve is Curve.MATCHED:
-        level = np.sqrt(falling**2 + rising**2 + 2 * min(max(correlation, 0), 1) * falling * rising)
+        level = np.sqrt(1 - 2 * (1 - min(max(correlation, 0), 1)) * falling * rising)
         return falling / level, rising / level
     return falling, rising
 
 
+def crossfaded(held: Audio, release: Audio, key_off: KeyOff, step: float = 1.0) -> Audio:
+    """Both start at the key-off, with `step` frames of the attack to each of theirs. `held` need last only the fade."""
+    fade = min(int(np.ceil(key_off.fade_frames / step)), release.shape[1], held.shape[1])
+    shaped = fade if key_off.is_level_after_fade else release.shape[1]
+    falling, rising = key_off.gains(np.arange(shaped) * step)
+    played = release * np.float32(key_off.gain)
+    played[:, :shaped] = release[:, :shaped] * rising.astype(np.float32)
+    played[:, :fade] += held[:, :fade] * falling[:fade].astype(np.float32)
+    return played
+
+
 def sources(note: Note, tail: Tail, key_off: KeyOff, before_frames: int, after_frames: int) -> tuple[Audio, Audio]:
-    """The note as if it were held on, and the release from the key-off, with its gain. Both are at the note's rate."""
-    channels = max(len(note.audio), len(tail.audio))
-    held = note.held(key_off.position - before_frames, key_off.position + after_frames)
+    """The note as if it were held on, and the release as recorded from the key-off. Both are at the note's rate."""
+    channels, position = max(len(note.audio), len(tail.audio)), int(key_off.position)
+    held = note.held(position - before_frames, position + after_frames)
     release = read_between(tail.audio, key_off.release_frame - tail.first_frame, after_frames, tail.rate / note.rate)
-    return with_channels(held, channels), with_channels(release, channels) * np.float32(key_off.gain)
+    return with_channels(held, channels), with_channels(release, channels)
 
 
-def render(
-    note: Note,
-    tail: Tail,
-    key_off: KeyOff,
-    before_frames: int,
-    after_frames: int | None = None,
-    curve: Curve = Curve.RAISED_COSINE,
-) -> Audio:
+def render(note: Note, tail: Tail, key_off: KeyOff, before_frames: int, after_frames: int | None = None) -> Audio:
     """From `before_frames` ahead of the key-off to `after_frames` after it, or to the end of the release."""
     if after_frames is None:
         after_frames = max(key_off.fade_frames, int((tail.end_frame - key_off.release_frame) * note.rate / tail.rate))
     held, release = sources(note, tail, key_off, before_frames, after_frames)
-    falling, rising = (gains[:after_frames] for gains in fade_gains(curve, key_off.fade_frames, key_off.correlation))
-    release[:, : len(rising)] = release[:, : len(rising)] * rising + held[:, before_frames:][:, : len(rising)] * falling
-    return np.concatenate([held[:, :before_frames], release], axis=1)
+    return np.concatenate([held[:, :before_frames], crossfaded(held[:, before_frames:], release, key_off)], axis=1)

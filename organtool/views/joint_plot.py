@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from organtool.arrays import Floats, Ints
+from organtool.arrays import Floats
+from organtool.choices import Engine
 from organtool.correlator.curve import marker_correlation
+from organtool.correlator.fits import Fits
 from organtool.correlator.ncc import overlap_weights
 from organtool.joint_audio import JointAudio
 from organtool.measures.fit import table_fit
@@ -19,8 +21,8 @@ _COLUMNS = 900
 _LEGEND = {"loc": "upper right", "ncols": 4}
 
 
-def write_plot(audio: JointAudio, table: Table, path: Path, position: int) -> None:
-    note, tail = audio.note, audio.long_tail()
+def write_plot(audio: JointAudio, table: Table, path: Path, position: int, engine: Engine = Engine.TABLE) -> None:
+    note, tail = audio.note, audio.whole_tail
     channel = int(np.square(note.audio).sum(1).argmax())
     correlation = marker_correlation(note, tail, table, table.start_frame)
     with figure(path, 12, 13) as drawn:
@@ -33,9 +35,9 @@ def write_plot(audio: JointAudio, table: Table, path: Path, position: int) -> No
         _draw_recording(drawn.add_subplot(grid[0, :4]), audio, tail, channel)
         _draw_window(drawn.add_subplot(grid[0, 4:]), note, tail, table, channel)
         _draw_correlation(drawn.add_subplot(grid[1, :4]), correlation, note.rate, position)
-        _draw_peaks(drawn.add_subplot(grid[1, 4:]), correlation, table, int(note.fold(np.array(position))))
+        _draw_choice(drawn.add_subplot(grid[1, 4:]), audio, table, position)
         _draw_cells([drawn.add_subplot(grid[2, at : at + 2]) for at in (0, 2, 4)], table)
-        draw_key_off(drawn, grid, note, tail, table, position, channel)
+        draw_key_off(drawn, grid, audio, table, position, channel, engine)
 
 
 def _envelope(axes: Axes, values: Floats, rate: int, start_s: float, colour: str, name: str = "") -> None:
@@ -94,22 +96,17 @@ def _draw_correlation(axes: Axes, correlation: Floats, rate: int, position: int)
     axes.legend(**_LEGEND)
 
 
-def _draw_peaks(axes: Axes, correlation: Floats, table: Table, position: int) -> None:
-    def peaks_for(positions: Ints) -> Ints:
-        """An entry some way into the release follows from a peak that long before the key-off."""
-        skipped = (table.lookup(positions).release_frame - table.start_frame) * table.attack_rate / table.release_rate
-        return np.rint(positions - skipped).astype(int)
-
-    reach = max(int(2.5 * table.period_frames), 16) if table.period_frames else 4 * table.hop_frames
-    middle = int(peaks_for(np.array(position)).clip(0, len(correlation) - 1))
-    shown = np.arange(max(middle - reach, 0), min(middle + reach, len(correlation)))
-    peaks = np.intersect1d(peaks_for(np.arange(shown[0], shown[-1] + table.search_frames)), shown)
-    frame_ms = 1000 / table.attack_rate
-    axes.plot((shown - position) * frame_ms, correlation[shown], color=BLUE)
-    axes.plot((peaks - position) * frame_ms, correlation[peaks], "o", color=GREEN, ms=5, label="chosen peaks")
-    if shown[0] <= position <= shown[-1]:
-        axes.axvline(0, color=VERMILION)
-    axes.set(title="The same, over a few periods", xlabel="time from key-off (ms)", ylabel="correlation")
+def _draw_choice(axes: Axes, audio: JointAudio, table: Table, position: int) -> None:
+    """The correlation on which the entry was chosen: of this key-off, with every offset."""
+    note, entry = audio.note, table.lookup(audio.note.fold(np.array(position))).release_frame
+    last = table.start_frame + table.search_frames * table.release_rate // table.attack_rate
+    fits = Fits(note, audio.whole_tail, np.array([position]), table.window_frames, table.start_frame, last)
+    is_shown, frame_ms = (fits.frames >= table.start_frame) & (fits.frames <= last), 1000 / table.release_rate
+    axes.plot((fits.frames[is_shown] - table.marker_frame) * frame_ms, fits.values[0, is_shown], color=BLUE, lw=0.7)
+    axes.plot(
+        (entry - table.marker_frame) * frame_ms, fits.at(np.array([entry])), "o", color=GREEN, label="chosen entry"
+    )
+    axes.set(title="That key-off with every entry", xlabel="entry, from the marker (ms)", ylabel="correlation")
     axes.set(ylim=(-1.05, 1.45), yticks=[-1, -0.5, 0, 0.5, 1])
     axes.legend(**_LEGEND)
 

@@ -6,8 +6,10 @@ from helpers import FIXTURES, needs, odf, packed, pipe, run, run_json, save, sav
 
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source, make_plan
+from organtool.choices import Engine
 from organtool.jobs.check import examine
 from organtool.settings import Settings
+from organtool.synth.pipe import REED
 from organtool.synth.wav import split
 
 CLEAN = pipe()
@@ -16,7 +18,7 @@ ATTACK, RELEASE = split(CLEAN)
 
 
 def findings(source):
-    return examine(make_plan(Source(source)), Settings(), Workers()).findings
+    return examine(make_plan(Source(source)), Settings(), Engine.TABLE, Workers()).findings
 
 
 def with_release(audio):
@@ -29,9 +31,22 @@ def fading_loop():
     return sample
 
 
+def blocked():
+    sample = pipe(marker_delay_s=0.04)
+    start, period = sample.loops[0][0], sample.rate / 261.63
+    return replace(sample, loops=((start, start + round((sample.marker_frame - 200 - start) // period * period)),))
+
+
+def beating():
+    ranks = [pipe(note=note, hold_s=1.5, seed=seed) for seed, note in enumerate((60, 60.3, 72.2, 67.25, 79.4))]
+    return replace(ranks[0], audio=sum(rank.audio for rank in ranks) / 3)
+
+
 PLANTED = [
     ("marker-inside-loop", {"060.wav": replace(CLEAN, marker_frame=END - 200)}),
     ("late-marker", {"060.wav": pipe(marker_delay_s=0.01)}),
+    ("blocked-marker", {"060.wav": blocked()}),
+    ("beating", {"060.wav": beating()}),
     ("poor-fit", with_release(split(pipe(note=66))[1].audio)),
     ("release-level", with_release(RELEASE.audio * 0.3)),
     ("release-level", with_release(RELEASE.audio * 2.4)),
@@ -58,7 +73,11 @@ PLANTED = [
 @pytest.mark.parametrize(("code", "files"), PLANTED, ids=[code for code, _ in PLANTED])
 def test_report_7_a_planted_fault_is_found_and_little_else(code, files, tmp_path):
     found = {finding.code for finding in findings(save_all(tmp_path, files))}
-    assert found - ({"loop-click"} if code == "loop-level" else set()) == {code}
+    assert found - (
+        {"loop-click", "loop-level", "pitch-tag"} - {code}
+        if code in ("loop-level", "blocked-marker", "beating")
+        else set()
+    ) == {code}
 
 
 def test_clean_pipes_stay_quiet(tmp_path):
@@ -95,3 +114,16 @@ def test_the_command_lists_worst_first_and_fails_only_on_errors(tmp_path):
     assert first["gain_db"] > 6
     save(tmp_path / "062.wav", b"")
     assert run("check", tmp_path, code=1).stdout.startswith("ERROR damaged-file (1)")
+
+
+def test_the_figures_are_for_the_engine_that_is_named(tmp_path):
+    save_all(
+        tmp_path, {"a.organ": odf("Pipe001=a.wav").encode(), "a.wav": pipe(note=48, partials=REED, marker_delay_s=0.02)}
+    )
+    stock, table = run_json("check", tmp_path), run_json("check", tmp_path, "--engine", "table")
+    assert (stock["engine"], table["engine"]) == ("grandorgue", "table")
+    assert stock["key_offs"]["dip_percent"] > 2 * table["key_offs"]["dip_percent"]
+    late = [next(one for one in result["findings"] if one["code"] == "late-marker") for result in (stock, table)]
+    assert "dB" not in late[0]["message"]
+    assert late[0]["gain_db"] < late[1]["gain_db"]
+    assert "In GrandOrgue" in run("check", tmp_path).stdout

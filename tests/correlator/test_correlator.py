@@ -7,12 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import organtool
-from organtool.correlator.ncc import correlate, energy, energy_by_hop, overlap_weights
+from organtool.correlator.fits import Fits
+from organtool.correlator.ncc import correlate, energy, energy_by_hop, mismatch_db, overlap_weights
 from organtool.correlator.peaks import fit_cosine
 from organtool.correlator.period import measure_period
 from organtool.correlator.sweep import Grid, Sweep
 from organtool.resample import read_between
-from organtool.sounds import looped_note
+from organtool.sounds import looped_note, spread_positions
 
 
 def direct(window, signal, weights):
@@ -128,12 +129,12 @@ def test_report_1_a_note_that_is_still_building_up_gets_its_own_level():
     sample.audio[:8000] *= np.linspace(0, 1, 8000)[:, None]
     table, positions = table_of(sample), np.array([2000, 4000, 6000])
     entry = table.lookup(positions)
-    assert entry.gain == pytest.approx((positions + table.window_frames / 2) / 8000, rel=0.03)
+    assert entry.gain == pytest.approx(1.1 * (positions + table.window_frames / 2) / 8000, rel=0.03)
     assert phase_error_frames(entry.release_frame, positions, 100).max() < 0.5
 
 
-@pytest.mark.parametrize(("release_level", "gain"), [(2, 0.5), (0.5, 2), (0.01, 3.984)])
-def test_report_25_gain_matches_the_levels_up_to_a_cap(release_level, gain):
+@pytest.mark.parametrize(("release_level", "gain"), [(2, 0.55), (1, 1), (0.5, 1), (0.01, 1)])
+def test_report_25_a_tail_keeps_its_recorded_level_unless_it_would_jump(release_level, gain):
     sample = tone(30.2)
     sample.audio[20_000:] *= release_level
     assert table_of(sample).lookup(12_345).gain == pytest.approx(gain, rel=0.01)
@@ -227,3 +228,29 @@ def test_any_markers_give_a_table_within_range_or_a_reason(data, rate, frames):
     else:
         entered = table.lookup(np.arange(2 * frames)).release_frame
         assert max(0, marker - 0.01 * rate) <= entered.min() <= entered.max() < frames
+
+
+def test_a_short_note_gets_a_softer_tail_even_from_a_late_marker():
+    sample = tone()
+    sample.audio[:8000] *= np.linspace(0, 1, 8000)[:, None]
+    sample.audio[20_000:] *= 0.2
+    assert table_of(sample).lookup([3735, 12_000]).gain == pytest.approx([0.55, 1], rel=0.03)
+
+
+def test_a_release_that_dies_at_once_is_entered_at_its_start():
+    sample = tone(18.6, (0.35, 1))
+    at = np.arange(8000)[:, None]
+    noise_level = np.interp(at, [0, 300, 400, 620, 700], [0, 0, 0.3, 0.3, 0.12])
+    sample.audio[22_000:] += noise_level * np.random.RandomState(0).randn(8000, 2) / 2
+    table, positions = table_of(sample), np.arange(8000, 17_000, 64)
+    best = Fits(*sounds(sample), positions + 32, 529, 22_000, 23_100)
+    assert (
+        mismatch_db(best.at(table.lookup(positions + 32).release_frame)).mean()
+        < mismatch_db(best.at(best.best(22_032, 23_100))).mean() + 0.3
+    )
+
+
+@pytest.mark.parametrize("period", [300.0, 1000.0, 1234.5])
+def test_probes_cover_every_phase_whatever_their_spacing(period):
+    phases = spread_positions(0, int(48 * 7 * period), 48, period) % period / period
+    assert np.histogram(phases, 4, (0, 1))[0].min() >= 11

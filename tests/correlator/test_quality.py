@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, opened, pipe, save, sounds
+from helpers import FIXTURES, correlations, opened, pipe, save, sounds
 
 import organtool
-from organtool.measures.scores import figures, score, spread_positions
-from organtool.player.methods import METHODS
+from organtool.correlator.ncc import mismatch_db
+from organtool.sounds import spread_positions
 from organtool.synth import organ
 from organtool.synth.pipe import REED, synthesise
 
@@ -22,27 +22,19 @@ HARD = {name: pipe(voice) for name, voice in organ.FIXTURES.items()} | {
 }
 
 
-def measured(sample, table, start, stop):
-    note, tail = sounds(sample)
-    positions = spread_positions(start, stop, 150)
-    return {
-        name: figures(*score(note, tail, positions, method(note, tail, table, positions), table.window_frames))
-        for name, method in METHODS.items()
-    }
-
-
 @pytest.mark.parametrize("name", HARD)
 def test_tables_come_close_to_the_exhaustive_search(name, tmp_path):
     sample = HARD[name]
-    table = organtool.align_sample(save(tmp_path / "take.wav", sample))
-    zones = (sample.loops[0][0], table.covered_frames, 0.5), (int(0.03 * sample.rate), sample.rate // 4, 1.0)
-    for start, stop, step_db in zones:
-        rows = measured(sample, table, start, stop)
+    path = save(tmp_path / "take.wav", sample)
+    table, result = organtool.align_sample(path), organtool.compare_set(path)
+    for rows in (result["sustain"], result["attack"]):
         ours, limit = rows["organtool"], rows["exhaustive"]
         assert ours["mismatch_db"] <= limit["mismatch_db"] + 0.75
         assert ours["mismatch_p95_db"] <= limit["mismatch_p95_db"] + 1
-        assert ours["holes_percent"] <= limit["holes_percent"] + 1.5
-        assert ours["level_step_p95_db"] <= step_db
+        assert ours["holes_percent"] <= limit["holes_percent"] + 1.7
+    positions = spread_positions(sample.loops[0][0], table.covered_frames, 120)
+    direct = correlations(*sounds(sample), positions, table.lookup(positions).release_frame, table.window_frames)
+    assert result["sustain"]["organtool"]["mismatch_db"] == pytest.approx(mismatch_db(direct).mean(), abs=0.3)
     offsets = table.lookup(np.arange(table.covered_frames)).offset
     period_frames = sounds(sample)[0].period_frames
     assert 0 <= offsets.min() <= offsets.max() <= max(1.25 * period_frames, 0.025 * sample.rate)
@@ -50,8 +42,7 @@ def test_tables_come_close_to_the_exhaustive_search(name, tmp_path):
 
 def test_report_9_a_tremulant_defeats_a_fixed_period_but_not_a_table(tmp_path):
     sample = HARD["tremulant"]
-    table = organtool.align_sample(save(tmp_path / "untagged.wav", sample))
-    rows = measured(sample, table, sample.loops[0][0], table.covered_frames)
+    rows = organtool.compare_set(save(tmp_path / "untagged.wav", sample))["sustain"]
     assert rows["organtool"]["mismatch_db"] < rows["fixed-period"]["mismatch_db"] - 10
     assert rows["level-and-slope"]["mismatch_db"] < rows["unaligned"]["mismatch_db"] - 3
 

@@ -74,7 +74,7 @@ def test_c_fade_gains_agree_with_python(reader):
     _, (rows,) = ask(reader, [SMALL], np.arange(table.fade_frames + 5))
     for elapsed, row in enumerate(rows):
         for number, curve in enumerate(Curve):
-            gains = np.array(fade_gains(curve, table.fade_frames, row[3]))
+            gains = np.array(fade_gains(curve, (np.arange(table.fade_frames) + 0.5) / table.fade_frames, row[3]))
             held, release = gains[:, elapsed] if elapsed < table.fade_frames else (0, 1)
             assert row[4 + 2 * number :][:2] == pytest.approx([held, release * row[1]], abs=5e-6)
 

@@ -9,12 +9,13 @@ import pytest
 from helpers import needs, odf, opened, package, packed, pipe, run, run_json, save, save_all, tree
 from loader.sets.test_definitions import hauptwerk_set
 
-from organtool.editor.cue_points import moved_entries, with_cue_points
+from organtool.editor.definition import CUE_POINT, Setting, changed_entries, with_settings
 from organtool.editor.patch import with_marker
 from organtool.synth.wav import chunk, wav_bytes
 
 # So late that a second search, from the moved marker, would gain again.
 LATE, GOOD = pipe(marker_delay_s=0.04), pipe()
+FOR_TABLES = "fix", "--engine", "table"
 RECORD = "organtool-fix.json"
 
 
@@ -22,7 +23,7 @@ def test_only_the_cue_of_a_late_marker_changes_and_only_once(tmp_path):
     late = wav_bytes(LATE) + chunk(b"LIST", b"INFOkept")
     source = save_all(tmp_path / "set", {"a/late.wav": late, "a/good.wav": GOOD, "art/x.png": b"png", ".hidden": b"h"})
     before = tree(source)
-    (change,) = run_json("fix", source, "-o", tmp_path / "one")["changes"]
+    (change,) = run_json(*FOR_TABLES, source, "-o", tmp_path / "one")["changes"]
     assert (change["path"], change["from_frame"]) == ("a/late.wav", LATE.marker_frame)
     assert 30 < change["moved_ms"] <= 40
     assert change["after_db"] < change["before_db"] - 6
@@ -30,13 +31,13 @@ def test_only_the_cue_of_a_late_marker_changes_and_only_once(tmp_path):
     expected = late[:at] + change["to_frame"].to_bytes(4, "little") + late[at + 4 :]
     assert fixed == {**before, "a/late.wav": expected, RECORD: fixed[RECORD]}
     assert tree(source) == before
-    assert run_json("fix", tmp_path / "one", "-o", tmp_path / "two")["changes"] == []
+    assert run_json(*FOR_TABLES, tmp_path / "one", "-o", tmp_path / "two")["changes"] == []
     assert tree(tmp_path / "two") == fixed
 
 
 def test_a_dry_run_writes_nothing_and_the_limit_holds(tmp_path):
     source = save(tmp_path / "late.wav", pipe(marker_delay_s=0.05))
-    (change,) = run_json("fix", source, "--dry-run", "--max-move", "100ms", "-o", tmp_path / "out")["changes"]
+    (change,) = run_json(*FOR_TABLES, source, "--dry-run", "--max-move", "100ms", "-o", tmp_path / "out")["changes"]
     assert 40 < change["moved_ms"] <= 100
     assert list(tmp_path.iterdir()) == [source]
 
@@ -45,7 +46,7 @@ def test_a_marker_is_never_moved_into_a_loop(tmp_path):
     sample = pipe(marker_delay_s=0.0)
     loop_end = sample.marker_frame - 400
     source = save(tmp_path / "a.wav", replace(sample, loops=((sample.loops[0][0], loop_end),)))
-    (change,) = run_json("fix", source, "--dry-run")["changes"]
+    (change,) = run_json(*FOR_TABLES, source, "--dry-run")["changes"]
     assert loop_end < change["to_frame"] < sample.marker_frame
 
 
@@ -66,13 +67,13 @@ def test_wavpack_stays_valid(markers_first, tmp_path):
 def test_a_package_stays_a_package_and_a_defined_cue_is_changed_in_the_definition(tmp_path):
     text = odf("Pipe001=a.wav", f"Pipe002=b.wav\r\nPipe002CuePoint={LATE.marker_frame}", pipes=2)
     source = package(tmp_path / "a.orgue", {"a.organ": text, "a.wav": LATE, "b.wav": LATE})
-    in_file, in_definition = run_json("fix", source, "-o", tmp_path / "out")["changes"]
+    in_file, in_definition = run_json(*FOR_TABLES, source, "-o", tmp_path / "out")["changes"]
     with zipfile.ZipFile(tmp_path / "out/a.orgue") as archive:
         assert {member.compress_type for member in archive.infolist()} == {zipfile.ZIP_STORED}
         assert opened(archive.read("a.wav")).marker_frame == in_file["to_frame"]
         assert archive.read("b.wav") == wav_bytes(LATE)
         assert f"Pipe002CuePoint={in_definition['to_frame']}\r\n" in archive.read("a.organ").decode()
-    assert run_json("fix", tmp_path / "out/a.orgue", "--dry-run")["changes"] == []
+    assert run_json(*FOR_TABLES, tmp_path / "out/a.orgue", "--dry-run")["changes"] == []
 
 
 @pytest.mark.parametrize(
@@ -82,25 +83,25 @@ def test_a_package_stays_a_package_and_a_defined_cue_is_changed_in_the_definitio
 def test_definition_only_keeps_everything_else(encoding, line_end, wrap, tmp_path):
     text = odf("Pipe001=a.wav ; spät", "Pipe002=a.wav", "Pipe003=g.wav", pipes=3).replace("\r\n", line_end)
     source = save_all(tmp_path / "set", {"a.organ": wrap(text.encode(encoding)), "a.wav": LATE, "g.wav": GOOD})
-    (change,) = run_json("fix", source / "a.organ", "--definition-only", "-o", source)["changes"]
+    (change,) = run_json(*FOR_TABLES, source / "a.organ", "--definition-only", "-o", source)["changes"]
     data = (source / "a-fixed.organ").read_bytes()
     lines = (data if wrap is bytes else gzip.decompress(data)).decode(encoding).splitlines(keepends=True)
     added = [line for line in lines if "CuePoint" in line]
     assert [line.strip() for line in added] == [f"Pipe00{number}CuePoint={change['to_frame']}" for number in (1, 2)]
     assert "".join(line for line in lines if line not in added) == text
     assert all(line.endswith(line_end) for line in added)
-    run("fix", source / "a-fixed.organ", "--definition-only", "-o", tmp_path / "again")
+    run(*FOR_TABLES, source / "a-fixed.organ", "--definition-only", "-o", tmp_path / "again")
     assert tree(tmp_path / "again") == {"a-fixed.organ": data}
 
 
 def test_cue_points_in_awkward_text():
     text = "[Rank001]\npipe001=a\nPipe001CuePoint=1\nPIPE001CUEPOINT = 9 ; mine\n[Rank002]\nPipe001=b"
-    moves = {("rank001", "pipe001"): (9, 5), ("rank002", "pipe001"): (8, 4)}
-    assert with_cue_points(text, moves) == (
+    moves = [Setting(("rank001", "pipe001"), CUE_POINT, 9, 5), Setting(("rank002", "pipe001"), CUE_POINT, 8, 4)]
+    assert with_settings(text, moves) == (
         "[Rank001]\npipe001=a\nPipe001CuePoint=1\n;organtool moved PIPE001CUEPOINT from 9 to 5\n"
-        "PIPE001CUEPOINT = 5 ; mine\n[Rank002]\nPipe001=b\nPipe001CuePoint=4"
+        "PIPE001CUEPOINT=5 ; mine\n[Rank002]\nPipe001=b\nPipe001CuePoint=4"
     )
-    assert moved_entries(with_cue_points(text, moves)) == {("rank001", "pipe001")}
+    assert changed_entries(with_settings(text, moves)) == {("rank001", "pipe001")}
 
 
 def test_sets_that_reach_outside_their_folder_keep_their_layout(tmp_path):
@@ -110,7 +111,7 @@ def test_sets_that_reach_outside_their_folder_keep_their_layout(tmp_path):
     samples = {f"OrganInstallationPackages/000007/f/{name}" for name in ("a.wav", "r.wav", "secret.hbw")}
     for source in (definition, converted):
         out = tmp_path / source.parent.name
-        (change,) = run_json("fix", source, "-o", out)["changes"]
+        (change,) = run_json(*FOR_TABLES, source, "-o", out)["changes"]
         assert set(tree(out)) == {*samples, RECORD, f"{source.parent.name}/{source.name}"}
         assert opened(tree(out)["OrganInstallationPackages/000007/f/a.wav"]).marker_frame == change["to_frame"]
 
@@ -119,21 +120,21 @@ def test_nobodys_files_are_replaced(tmp_path):
     source, other = (save_all(tmp_path / name, {"a.wav": LATE}) for name in ("set", "other"))
     before = tree(tmp_path)
     for given, out in ((source, source), (source, source / "fixed"), (source, other), (source / "a.wav", source)):
-        run("fix", given, "-o", out, code=2)
+        run(*FOR_TABLES, given, "-o", out, code=2)
     assert tree(tmp_path) == before
 
 
 def test_an_earlier_copy_is_finished_but_never_changed(tmp_path):
     source, out = save_all(tmp_path / "set", {"a.wav": LATE, "b.wav": LATE}), tmp_path / "out"
-    run("fix", source, "-o", out)
+    run(*FOR_TABLES, source, "-o", out)
     whole = tree(out)
     (out / "a.wav").unlink()
-    run("fix", source, "-o", out)
-    assert "already there" in run("fix", source, "-o", out, "--files", "a.wav", code=2).stderr
-    run("fix", save(tmp_path / "other/b.wav", GOOD), "-o", out, code=2)
+    run(*FOR_TABLES, source, "-o", out)
+    assert "already there" in run(*FOR_TABLES, source, "-o", out, "--files", "a.wav", code=2).stderr
+    run(*FOR_TABLES, save(tmp_path / "other/b.wav", GOOD), "-o", out, code=2)
     assert tree(out) == whole
-    run("fix", save(tmp_path / "other/c.wav", GOOD), "-o", out)
-    assert "a.wav: already moved once" in run("fix", out, "--dry-run").stdout
+    run(*FOR_TABLES, save(tmp_path / "other/c.wav", GOOD), "-o", out)
+    assert "a.wav: already moved once" in run(*FOR_TABLES, out, "--dry-run").stdout
 
 
 @pytest.mark.skipif(os.name == "nt", reason="makes symbolic links")
@@ -143,12 +144,14 @@ def test_links_do_not_spoil_the_copy(tmp_path):
     (packages / "alias").symlink_to(packages / "f")
     (packages / "f/circle").symlink_to(packages)
     (tmp_path / "link").symlink_to(tmp_path / "disk")
-    (change,) = run_json("fix", tmp_path / "link/OrganDefinitions" / definition.name, "-o", tmp_path / "out")["changes"]
+    (change,) = run_json(*FOR_TABLES, tmp_path / "link/OrganDefinitions" / definition.name, "-o", tmp_path / "out")[
+        "changes"
+    ]
     assert opened(tree(tmp_path / "out")[change["path"]]).marker_frame == change["to_frame"]
 
 
 def test_pictures_outside_the_folder_are_copied_too(tmp_path):
     text = odf("Pipe001=a.wav", r"[Image001]", r"Image=..\art\console.png").encode()
     source = save_all(tmp_path / "set", {"go/a.organ": text, "go/a.wav": LATE, "art/console.png": b"png"})
-    run("fix", source / "go/a.organ", "-o", tmp_path / "out")
+    run(*FOR_TABLES, source / "go/a.organ", "-o", tmp_path / "out")
     assert set(tree(tmp_path / "out")) == {*tree(source), RECORD}

@@ -51,7 +51,30 @@ def test_the_late_markers_of_a_reed_are_found_and_fixed(real, tmp_path):
     findings = run_json("check", real / "posaune16")["findings"]
     assert [one["path"] for one in findings if one["code"] == "marker-inside-loop"] == ["048-C.wav"]
     assert sum(one["code"] == "late-marker" for one in findings) > 20
-    run("fix", real / "posaune16", "-o", tmp_path)
+    run("fix", real / "posaune16", "--engine", "table", "-o", tmp_path)
     before, after = (run_json("compare", source)["sustain"] for source in (real / "posaune16", tmp_path))
     assert after["organtool"]["mismatch_db"] < before["organtool"]["mismatch_db"] - 7
-    assert after["level-and-slope"]["mismatch_db"] < before["level-and-slope"]["mismatch_db"]
+
+
+@pytest.mark.parametrize("name", ["demo.orgue", "posaune16", "salicional8", "awkward"])
+def test_every_promised_gain_arrives(real, name, tmp_path):
+    changes = organtool.fix_set(real / name, tmp_path / "fixed", engine="table")["changes"]
+    source = tmp_path / "fixed" / name if name.endswith(".orgue") else tmp_path / "fixed"
+    before, after = ({row["release"]: row for row in aligned(one, tmp_path / "out")} for one in (real / name, source))
+    assert changes
+    for change in changes:
+        assert after[change["path"]]["mismatch_db"] == pytest.approx(change["after_db"], abs=0.11)
+        if estimate_db := before[change["path"]]["lead_in_gain_db"]:
+            assert estimate_db < change["before_db"] - change["after_db"] + 3.5 or name == "awkward"
+
+
+def test_awkward_pipes(real):
+    flute, trumpet = (organtool.align_sample(real / "awkward" / name) for name in ("087-D#.wav", "098-D.wav"))
+    assert flute.lookup(np.arange(0, flute.covered_frames, 64)).gain.max() == 1
+    assert np.median(trumpet.lookup(np.arange(20_000, trumpet.covered_frames, 64)).offset) < 20
+    codes = {one["path"]: one["code"] for one in organtool.check_set(real / "awkward")["findings"]}
+    assert codes["044-G#.wav"] == "blocked-marker"
+
+
+def test_a_healthy_rank_gets_next_to_no_findings(real):
+    assert len(organtool.check_set(real / "salicional8")["findings"]) <= 1

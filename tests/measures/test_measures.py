@@ -6,12 +6,12 @@ from helpers import pipe, sounds, table_of, tone
 from hypothesis import given
 from hypothesis import strategies as st
 
-from organtool.measures.click import measure_click
+from organtool.correlator.fits import Fits
+from organtool.measures.click import isolate_click
 from organtool.measures.mdct import inverse_mdct, mdct
 from organtool.measures.partials import fit_harmonics, measure_partials
-from organtool.measures.scores import figures, score
+from organtool.measures.scores import figures
 from organtool.player.crossfade import KeyOff, aligned_key_off
-from organtool.player.methods import Entries
 from organtool.synth.organ import FIXTURES
 
 
@@ -41,7 +41,7 @@ def test_the_click_ranks_joints_wherever_they_fall_in_a_block(name, block_phase)
     good = aligned_key_off(table_of(sample), note, note.sustain_frame + 5000 + int(777 * block_phase))
     half_off = replace(good, release_frame=good.release_frame + note.period_frames / 2)
     cut, wrong, right = (
-        measure_click(note, tail, key_off, block_phase=block_phase).figure_db
+        (10 ** (isolate_click(note, tail, key_off, block_phase=block_phase).picture_db / 10)).sum()
         for key_off in (replace(half_off, fade_frames=1), half_off, good)
     )
     assert cut > wrong > right
@@ -49,7 +49,7 @@ def test_the_click_ranks_joints_wherever_they_fall_in_a_block(name, block_phase)
 
 def test_report_24_the_artefact_is_at_the_joint_and_only_in_a_bad_one():
     note, tail = sounds(tone())
-    cut, seamless = (measure_click(note, tail, KeyOff(10_010, frame, 1)) for frame in (22_060, 22_010))
+    cut, seamless = (isolate_click(note, tail, KeyOff(10_010, frame, 1)) for frame in (22_060, 22_010))
     key_off = 3 * 512 + 256
     assert abs(int(abs(cut.artefact[0]).argmax()) - key_off) < 30
     assert abs(seamless.artefact).max() < 0.05 * abs(cut.artefact).max()
@@ -73,8 +73,9 @@ def test_half_a_period_cancels_the_odd_partials():
 
 def test_scores_of_known_phase_and_level_errors():
     note, tail = sounds(tone(60.0, (1,), loop=(6000, 17_999)))
-    entries = Entries(22_020 + np.array([5.0, 10, 15, 30]), np.full(4, 2.0))
-    correlations, steps_db = score(note, tail, np.full(4, 9000), entries, 600)
+    entries, fits = 22_020 + np.array([5.0, 10, 15, 30]), Fits(note, tail, np.full(4, 9000), 600, 22_000, 22_100)
+    correlations, steps_db = fits.at(entries), 20 * np.log10(2 / fits.level_ratios(entries))
+    assert fits.best(22_000, 22_070) == pytest.approx(np.full(4, 22_020), abs=0.05)
     assert correlations == pytest.approx([0.75**0.5, 0.5, 0, -1], abs=1e-3)
     result = figures(correlations, steps_db)
     assert (result["holes_percent"], result["level_step_p95_db"]) == (75, 6.02)

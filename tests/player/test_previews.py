@@ -8,6 +8,10 @@ from organtool.correlator.curve import worst_position
 from organtool.player.crossfade import aligned_key_off, fade_gains, render, unaligned_key_off
 
 
+def progress(frames):
+    return (np.arange(frames) + 0.5) / frames
+
+
 @pytest.mark.parametrize("position", [0, 1, 12_345, 17_990, 51_234])
 def test_report_3_an_aligned_steady_tone_simply_goes_on(position):
     sample = tone(12.5)
@@ -25,15 +29,15 @@ def test_report_24_the_worst_unaligned_moment_is_a_hole():
 
 
 def test_report_4_curves_at_the_middle_of_a_fade():
-    sums = {curve: sum(gains[50] for gains in fade_gains(curve, 101)) for curve in Curve}
+    sums = {curve: sum(gains[50] for gains in fade_gains(curve, progress(101))) for curve in Curve}
     assert sums == pytest.approx({"raised-cosine": 1, "linear": 1, "equal-power": 2**0.5, "matched": 1})
-    assert fade_gains(Curve.LINEAR, 2)[1].tolist() == [0.25, 0.75]
-    assert fade_gains(Curve.RAISED_COSINE, 3)[1] == pytest.approx([0.0669873, 0.5, 0.9330127])
+    assert fade_gains(Curve.LINEAR, progress(2))[1].tolist() == [0.25, 0.75]
+    assert fade_gains(Curve.RAISED_COSINE, progress(3))[1] == pytest.approx([0.0669873, 0.5, 0.9330127])
 
 
 @pytest.mark.parametrize("correlation", [0, 0.4, 0.9])
 def test_the_matched_curve_holds_the_power(correlation):
-    held, release = fade_gains(Curve.MATCHED, 100, correlation)
+    held, release = fade_gains(Curve.MATCHED, progress(100), correlation)
     assert held**2 + release**2 + 2 * correlation * held * release == pytest.approx(np.ones(100))
 
 

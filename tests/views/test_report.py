@@ -7,6 +7,12 @@ import pytest
 from helpers import odf, pipe, run, save_all, tree
 from playwright.sync_api import sync_playwright
 
+from organtool.batch.parallel import Workers
+from organtool.batch.plan import Source, make_plan
+from organtool.choices import Engine
+from organtool.jobs import report as report_job
+from organtool.settings import Settings
+
 NAME = '<img src=x onerror=alert(1)></script>$_{$ "&'
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 
@@ -20,7 +26,7 @@ def report(tmp_path_factory):
         "good.wav": pipe(),
         "late #1 & $x_$.wav": pipe(marker_delay_s=0.01),
     }
-    run("report", save_all(folder / "set", files), "-o", folder / "made", "--worst", 1, code=1)
+    run("report", save_all(folder / "set", files), "-o", folder / "made", "--worst", 1, "--engine", "table", code=1)
     return (folder / "made").rename(folder / "sent") / "report.html"
 
 
@@ -52,7 +58,7 @@ def files_shown(page):
 def test_the_report_holds_all_it_needs_and_nothing_more(report):
     addresses = set(re.findall(r'(?:src|href|data-sound)="([^"#]+)"', report.read_text("utf-8"))) - {"data:,"}
     assert addresses == set(tree(report.parent)) - {"report.html"}
-    assert len(addresses) == 6
+    assert len(addresses) == 7
 
 
 def test_names_stay_text(page):
@@ -101,3 +107,21 @@ def test_a_long_table_draws_one_page_at_a_time(page, report, tmp_path):
     assert (len(files_shown(page)), page.inner_text("#range")) == (100, "101 to 200 of 20003")
     page.fill("#search", "19999.")
     assert files_shown(page) == ["19999.wav"]
+
+
+def test_a_key_has_the_colour_of_its_badge(page):
+    colour = "element => getComputedStyle(element).backgroundColor"
+    good, late, gone = (key.evaluate(colour) for key in page.locator("#map td button").all())
+    assert late == page.locator("#worst summary .tag").evaluate(colour)
+    assert gone == page.locator("#findings .tag.error").evaluate(colour)
+    assert good not in (late, gone)
+
+
+def test_a_card_that_fails_says_so(tmp_path, monkeypatch):
+    def no_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(report_job, "write_plot", no_memory)
+    plan = make_plan(Source(save_all(tmp_path / "set", {"a.wav": pipe()})))
+    path, _ = report_job.write_report(plan, Settings(), Engine.TABLE, tmp_path, Workers())
+    assert "could not be made: a.wav: does not fit in memory" in path.read_text("utf-8")

@@ -20,6 +20,7 @@ class Part(NamedTuple):
     function: int
     start: int  # of the body, in the file
     size: int
+    outer: tuple[int, int]  # its start and its stop, with its own header and padding
 
 
 class Block(NamedTuple):
@@ -62,14 +63,14 @@ def _parts(data: memoryview, at: int, stop: int) -> Iterator[Part]:
     for _ in range(64):
         if at + 2 > stop:
             return
-        code = data[at]
+        code, first = data[at], at
         body = at + (4 if code & 0x80 else 2)
         size = 2 * int.from_bytes(data[at + 1 : body], "little")
         at = body + size
         if at > stop:
             break
         if code & 0x20:  # the decoder reads the others
-            yield Part(code & 0x3F, body, max(size - bool(code & 0x40), 0))
+            yield Part(code & 0x3F, body, max(size - bool(code & 0x40), 0), (first, at))
     raise damaged(f"has a damaged WavPack block before byte {stop:,}")
 
 

@@ -2,7 +2,7 @@
 
 import posixpath
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
 from organtool.loader.audio.formats import AUDIO_SUFFIXES
@@ -83,6 +83,10 @@ def _pipe(place: Place, members: list[tuple[File, _Role]], is_tagged: bool) -> P
         if not role.is_release:
             pipe.attacks.append(Attack(file, tag))
         pipe.releases.append(Release(file, tag, role.max_hold_ms, embedded=not role.is_release))
+    unlimited = Counter(one.tremulant for one in pipe.releases if not one.embedded and one.max_hold_ms is None)
+    pipe.releases = [
+        replace(one, may_be_short=not one.embedded and unlimited[one.tremulant] > 1) for one in pipe.releases
+    ]
     separate = [release for release in pipe.releases if not release.embedded]
     if any(role.shares_releases for _, role in members) and not any(release.tremulant for release in separate):
         pipe.releases += [replace(release, tremulant=True) for release in separate]

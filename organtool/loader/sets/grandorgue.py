@@ -161,7 +161,9 @@ def _pipe(rank: _Rank, prefix: str, place: Place, store: Store, definition: File
     is_percussive = section.flag(prefix + "Percussive", rank.is_percussive)
     if is_percussive:
         pipe.skip_reason = "is percussive, so nothing fades into a release"
-    if key := section.optional(prefix + "MIDIKeyNumber", 127):
+    pipe.entry, pipe.key_number = (section.name, prefix.lower()), section.optional(prefix + "MIDIKeyNumber", 127)
+    pipe.fade_ms = section.number(prefix + "ReleaseCrossfadeLength", 0, 3000) or None
+    if key := pipe.key_number:
         pipe.pitch_hz = note_hz(key + (section.number(prefix + "MIDIPitchFraction", -1, 100) or 0) / 100)
     for key_name in [prefix, *_listed(section, prefix + "Attack")]:
         file = store.find(section.text(key_name))
@@ -217,5 +219,5 @@ def _release(section: Section, prefix: str, file: File, *, embedded: bool) -> Re
         section.optional(prefix + "ReleaseEnd", _MAX_FRAME),
         section.number(prefix + "ReleaseCrossfadeLength", 0, 3000) or None,
         embedded,
-        (section.name, prefix.lower()),
+        entry=(section.name, prefix.lower()),
     )

@@ -1,0 +1,200 @@
+"""Find what `fix` may change, and have the mender choose."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from organtool.batch.outcome import Status, attempt, unexpected
+from organtool.batch.plan import Plan
+from organtool.choices import Engine
+from organtool.editor.definition import changed_entries
+from organtool.editor.patch import with_marker
+from organtool.editor.record import earlier_changes
+from organtool.errors import InputError, Notice, Problem
+from organtool.joint_audio import JointAudio, JointOpener
+from organtool.loader.files import File
+from organtool.loader.model import Attack, Joint, MarkerId, Pipe, Release, SampleSet
+from organtool.loader.sets.ini import read_text
+from organtool.loader.stores import is_absolute
+from organtool.mender.change import Change, Limits, Movable
+from organtool.mender.for_grandorgue import mend_for_grandorgue
+from organtool.mender.for_tables import better_marker, mend_for_tables
+from organtool.settings import Settings
+
+_MOVED_BEFORE = "already moved once; to go further, fix the original with a larger --max-move"
+_HEARD_ATTACKS = 3
+_LATER_S = (0.002, 0.015)  # a marker may go a period later, within these
+
+
+@dataclass
+class Unit:
+    """Releases that are mended together, because pipes share them or a pipe gives them one fade."""
+
+    joints: dict[MarkerId, list[Joint]] = field(default_factory=dict)
+    asked: set[MarkerId] = field(default_factory=set)
+    pipes: list[Pipe] = field(default_factory=list)
+    loop_ends: dict[File, int] = field(default_factory=dict)  # that the definition sets, in these files
+    was_changed: bool = False  # by the comments in the definition
+
+
+@dataclass
+class Mended:
+    changes: list[Change] = field(default_factory=list)
+    left: list[Notice] = field(default_factory=list)  # what would be better but is not changed, and why
+    problems: list[Problem] = field(default_factory=list)
+    releases: int = 0  # how many were looked at
+
+
+def find_units(plan: Plan, engine: Engine) -> list[Unit]:
+    sample_set = plan.sample_set
+    is_odf = sample_set.kind == "GrandOrgue" and sample_set.definition
+    changed = changed_entries(read_text(sample_set.definition).text) if is_odf and sample_set.definition else set()
+    homes = _homes(sample_set, shares_fades=bool(is_odf) and engine is Engine.GRANDORGUE)
+    units: dict[MarkerId, Unit] = defaultdict(Unit)
+    users: dict[tuple[Attack, Release], dict[tuple[object, ...], Pipe]] = defaultdict(dict)
+    loop_ends: dict[File, int] = defaultdict(lambda: -1)
+    for pipe in sample_set.pipes:
+        for home in {homes[release.marker_id] for release in pipe.releases}:
+            units[home].pipes.append(pipe)
+        for release in pipe.releases:
+            units[homes[release.marker_id]].was_changed |= release.entry in changed
+            for attack in pipe.attacks:
+                users[attack, release].setdefault((pipe.key_number, pipe.fade_ms), pipe)
+        for attack in pipe.attacks:
+            loop_ends[attack.file] = max([loop_ends[attack.file], *(end for _, end in attack.loops)])
+    asked = {joint.stem for joint in plan.joints}
+    for joint in sorted(plan.every_joint, key=lambda joint: joint.attack != joint.lead_attack):
+        if joint.release:
+            marker_id = joint.release.marker_id
+            unit = units[homes[marker_id]]
+            unit.joints.setdefault(marker_id, []).extend(
+                replace(joint, pipe=pipe) for pipe in users[joint.attack, joint.release].values()
+            )
+            unit.loop_ends[joint.release.file] = loop_ends[joint.release.file]
+            unit.asked |= {marker_id} if joint.stem in asked else set()
+    return [unit for unit in units.values() if unit.asked]
+
+
+def _homes(sample_set: SampleSet, *, shares_fades: bool) -> dict[MarkerId, MarkerId]:
+    """For each marker, one that stands for all that are linked to it through pipes."""
+    groups: dict[MarkerId, list[MarkerId]] = {}
+    for pipe in sample_set.pipes:
+        own = [groups.setdefault(release.marker_id, [release.marker_id]) for release in pipe.releases]
+        for group in own[1:] if shares_fades else ():
+            kept, merged = sorted((groups[own[0][0]], groups[group[0]]), key=len, reverse=True)
+            if kept is not merged:
+                kept += merged
+                groups.update(dict.fromkeys(merged, kept))
+    return {marker_id: group[0] for marker_id, group in groups.items()}
+
+
+@dataclass(frozen=True)
+class FixJob:
+    limits: Limits
+    definition_only: bool = False
+    moved: frozenset[tuple[int, int]] = frozenset()  # the length and the marker of files that were fixed before
+
+    @classmethod
+    def of(cls, sample_set: SampleSet, source: Path, limits: Limits, definition_only: bool = False) -> "FixJob":
+        moved = frozenset((row["frames"], row["to_frame"]) for row in earlier_changes(source))
+        # Whoever plays a bare folder may align well, and would lose by a later marker.
+        return cls(replace(limits, may_move_later=sample_set.kind == "GrandOrgue"), definition_only, moved)
+
+    def __call__(self, unit: Unit) -> Mended:
+        try:
+            return self._mend(unit)
+        except Exception as error:
+            return Mended(problems=[Problem.of(unexpected(error, next(iter(unit.joints))[0].name))])
+
+    def _mend(self, unit: Unit) -> Mended:
+        opener, mended, releases = JointOpener(), Mended(), []
+        for joints in unit.joints.values():
+            outcomes = [attempt(opener, joint, _playable) for joint in joints[:_HEARD_ATTACKS]]
+            mended.problems += [one.problem for one in outcomes if one.problem and one.status is Status.FAILED]
+            if heard := [one.result for one in outcomes if one.result]:
+                releases.append(self._movable(unit, heard))
+        mended.releases = len(releases)
+        if self.limits.engine is Engine.TABLE:
+            self._for_tables(unit, releases, mended)
+        elif releases:
+            self._for_grandorgue(unit, releases, mended)
+        leads = {one.lead.release: one.lead for one in releases}
+        mended.changes = [
+            replace(one, in_definition=self.is_in_definition(leads[one.release])) for one in mended.changes
+        ]
+        return mended
+
+    def _for_tables(self, unit: Unit, releases: list[Movable], mended: Mended) -> None:
+        for movable in releases:
+            audio = movable.lead
+            if change := mend_for_tables(movable):
+                is_old = self._was_moved(unit, audio) or self._is_added_cue_point(audio)
+                if obstacle := _MOVED_BEFORE if is_old else self._obstacle(audio, change.to_frame):
+                    mended.left.append(Notice("left", audio.release.file.name, obstacle))
+                else:
+                    mended.changes.append(change)
+
+    def _for_grandorgue(self, unit: Unit, releases: list[Movable], mended: Mended) -> None:
+        # A second search would start from the moved marker, and go past the limit.
+        if any(self._was_moved(unit, one.lead) for one in releases):
+            mended.left += [Notice("left", one.lead.release.file.name, _MOVED_BEFORE) for one in releases]
+            return
+        for at, movable in enumerate(releases):
+            audio, marker = movable.lead, movable.lead.tail.marker_frame
+            if movable.earliest_frame < movable.latest_frame:
+                obstacle = self._obstacle(
+                    audio, movable.earliest_frame if movable.earliest_frame < marker else movable.latest_frame
+                )
+                if obstacle:
+                    mended.left.append(Notice("left", audio.release.file.name, obstacle))
+                    releases[at] = Movable(movable.joints, marker, marker)
+        is_set = any(pipe.fade_ms or any(release.fade_ms for release in pipe.releases) for pipe in unit.pipes)
+        is_whole = not mended.problems and all(pipe.entry for pipe in unit.pipes)
+        mended.changes = mend_for_grandorgue(releases, is_whole and (self.limits.replaces_fades or not is_set))
+
+    def _movable(self, unit: Unit, joints: list[JointAudio]) -> Movable:
+        audio, limits = joints[0], self.limits
+        marker, rate = audio.tail.marker_frame, audio.tail.rate
+        if audio.release.marker_id not in unit.asked:
+            return Movable(joints, marker, marker)
+        earliest = max(
+            marker - int(limits.most_s * rate), audio.earliest_marker_frame, unit.loop_ends[audio.release.file] + 1
+        )
+        period_s = (audio.note.period_frames or 0) / audio.note.rate
+        later = int(min(max(period_s, _LATER_S[0]), _LATER_S[1], limits.most_s) * rate) * limits.may_move_later
+        return Movable(
+            joints, min(earliest, marker), max(min(marker + later, audio.whole_tail.end_frame - rate // 10), marker)
+        )
+
+    def _was_moved(self, unit: Unit, audio: JointAudio) -> bool:
+        return unit.was_changed or (audio.release_recording.frames, audio.tail.marker_frame) in self.moved
+
+    def _is_added_cue_point(self, audio: JointAudio) -> bool:
+        cue, marker = audio.release_recording.marker_frame or 0, audio.tail.marker_frame
+        earliest = max(cue - int(self.limits.most_s * audio.tail.rate), audio.earliest_marker_frame)
+        return cue > marker and better_marker(audio.with_marker(cue), Settings(), earliest).start_frame == marker
+
+    def is_in_definition(self, audio: JointAudio) -> bool:
+        release, has_cue = audio.release, audio.release_recording.marker_frame is not None
+        return bool(release.entry) and (self.definition_only or release.marker_frame is not None or not has_cue)
+
+    def _obstacle(self, audio: JointAudio, frame: int) -> str:
+        release = audio.release
+        if self.is_in_definition(audio):
+            return ""
+        if release.marker_frame is not None:
+            return "the definition does not start this release at the file's marker"
+        if is_absolute(release.file.name) and release.entry:
+            return "the definition names it by an absolute path, so a copy would not be played; use --definition-only"
+        try:
+            with_marker(audio.opener.reader.content(release.file), audio.tail.marker_frame, frame)
+        except InputError as error:
+            return error.cause
+        return ""
+
+
+def _playable(audio: JointAudio) -> JointAudio:
+    """Raises what `align` would, and for damage anywhere in the release."""
+    audio.release_recording.read()
+    audio.table(Settings())
+    return audio

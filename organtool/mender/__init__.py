@@ -1,0 +1,1 @@
+"""Decides which markers and fades would be better. It writes nothing."""
