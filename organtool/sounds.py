@@ -28,6 +28,9 @@ def fingerprint(audio: Audio) -> int:
 
 
 def is_silent(audio: Audio, rms: float = SILENT_RMS) -> bool:
+    # A loud stretch settles it quickly.
+    if audio.size and np.ptp(audio[0, :256]) > rms * (2 * audio.shape[1]) ** 0.5:
+        return False
     return not audio.size or float(audio.std(axis=1).max()) < rms
 
 
@@ -49,13 +52,14 @@ class Note:
     def sustain_frame(self) -> int:
         return min(start for start, _ in self.loops)
 
-    def held(self, start: int, stop: int) -> Audio:
+    def held(self, start: int, stop: int, step: int = 1) -> Audio:
         """What sounds while the key stays down: silence before frame 0, and the last loop over and over."""
         if stop <= self.frames:
-            return excerpt(self.audio, start, stop)
-        again = self.audio[:, self.fold(np.arange(max(start, self.frames), stop))]
-        silence = np.zeros((len(self.audio), max(-start, 0)), np.float32)
-        return np.concatenate([silence, self.audio[:, max(start, 0) :], again], axis=1)
+            return excerpt(self.audio, start, stop)[:, ::step]
+        silence = np.zeros((len(self.audio), -(min(start, 0) // step)), np.float32)
+        once = self.audio[:, start + step * silence.shape[1] :: step]
+        again = self.audio[:, self.fold(np.arange(start + step * (silence.shape[1] + once.shape[1]), stop, step))]
+        return np.concatenate([silence, once, again], axis=1)
 
     def fold(self, positions: np.ndarray) -> np.ndarray:
         """The frames of the file that play after being held for so long."""

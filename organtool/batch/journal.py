@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Generic
 
@@ -24,6 +25,7 @@ class Record(Generic[Result]):
     outcome: Outcome[Result]
     outputs: dict[str, str]  # a digest of each file written, by its name in OUT
 
+    @cached_property
     def line(self) -> bytes:
         """With a digest, since a line may be cut off by a kill or a full disk."""
         text = json.dumps(self, default=_fields).encode()
@@ -81,4 +83,4 @@ def appending(out: Path) -> Iterator[IO[bytes]]:
 
 
 def write_journal(out: Path, records: list[Record[Result]]) -> None:
-    write_whole(out / NAME, b"".join(record.line() for record in records))
+    write_whole(out / NAME, b"".join(record.line for record in records))

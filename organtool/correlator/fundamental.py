@@ -9,17 +9,21 @@ LEAST_SHARE = 0.02  # of the sound's power; a weaker fundamental has no phase to
 _IN_PHASE = np.cos(np.radians(80))  # short of a right angle, as the phase drifts within a cell
 
 
+def _probes(weights: Audio, period_frames: float) -> Audio:
+    angles = np.float32(2 * np.pi / period_frames) * np.arange(len(weights), dtype=np.float32)
+    return np.array([weights * np.cos(angles), weights * -np.sin(angles)])
+
+
 def tones(audio: Audio, weights: Audio, hop_frames: int, period_frames: float) -> Complexes:
     """The fundamental under the window at each hop, shaped (channels, hops)."""
-    angles = np.float32(2 * np.pi / period_frames) * np.arange(len(weights), dtype=np.float32)
-    real, imaginary = (sums_by_hop(audio, weights * wave, hop_frames) for wave in (np.cos(angles), -np.sin(angles)))
+    real, imaginary = (sums_by_hop(audio, probe, hop_frames) for probe in _probes(weights, period_frames))
     return real + 1j * imaginary
 
 
 def can_flip(window: Audio, weights: Audio, period_frames: float) -> bool:
     """A strong fundamental decides the correlation itself, and one that is hardly there has no phase."""
-    tone = window @ (weights * np.exp(-2j * np.pi / period_frames * np.arange(len(weights))))
-    share = 2 * np.square(abs(tone)).sum() / weights.sum() / ((np.square(window) @ weights).sum() + TINY)
+    tone = window @ _probes(weights, period_frames).T
+    share = 2 * np.square(tone).sum() / weights.sum() / ((np.square(window) @ weights).sum() + TINY)
     return bool(LEAST_SHARE / 2 < share < 0.4)
 
 

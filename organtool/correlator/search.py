@@ -22,11 +22,11 @@ from organtool.correlator.sweep import Grid, Sweep
 
 _LATE_COST = 0.02  # the last slot must beat the first by 0.09 dB
 _FIRST_TOLERANCE = 6e-4  # of a peak's height
-_TOLERATED_SHARE = 0.07  # of what the correlation lacks
+_TOLERATED_SHARE = 0.08  # of what the correlation lacks
 _TIE_COST = 7e-5  # correlations this close are equally good, and the first period keeps the entry
 GAIN_SLACK = 1.1  # a note this much softer than its release, by 0.8 dB, still counts as held
 _FLIP_COST = 1.26  # an entry with the fundamental in phase may fit 1 dB worse
-_SPEECH_SEGMENTS, _SAMPLED_SEGMENTS = 5, 8
+_SPEECH_SEGMENTS, _SAMPLED_SEGMENTS = 4, 8
 _WORTH_SWEEPING_DB = 0.03
 
 
@@ -67,10 +67,9 @@ def search(sweep: Sweep, release: Audio, cells: int, search_frames: int, full_en
     doubtful = np.flatnonzero(fits[best, every] < 1 - fundamental.LEAST_SHARE)
     if len(doubtful) and sweep.period_frames and fundamental.can_flip(release[:, : len(weights)], weights, period):
         is_flipped = partial(fundamental.flipped, hop_frames=hop, period_frames=period)
-        tones = fundamental.tones(release, weights, hop, period)
-        held = fundamental.tones(
-            sweep.signal[:, margin * hop :][:, : (doubtful[-1] + 2) * hop + len(weights)], weights, hop, period
-        )
+        tones = sweep.tones(release[:, :: sweep.skip])
+        frames = ((doubtful[-1] + 2) * hop + len(weights)) // sweep.skip
+        held = sweep.tones(sweep.signal[:, margin * hop // sweep.skip :][:, :frames])
         again = doubtful[is_flipped(held[:, doubtful], tones, offsets[doubtful])]
         others = views.offsets(slot_numbers[:, None], again)
         penalties = np.where(is_flipped(held[:, again], tones, others), _FLIP_COST, 1)
@@ -102,21 +101,17 @@ def _useful_peaks(sweep: Sweep, release: Audio, swept: list[int], segments: int)
     found[1] = -1
     every = np.arange(segments)
     is_tried = (every < _SPEECH_SEGMENTS) | (every % _SAMPLED_SEGMENTS == 0)
-    grid = _grid(power, _FIRST_TOLERANCE, hop, period)
+    grid = _grid(sweep, power, _FIRST_TOLERANCE)
     errors = np.full(found.shape[2:], grid.error, np.float32)
     found[:, :, is_tried] = tried = sweep.peaks(kernels, grid, every[is_tried])
     if not is_tried.all():
         stretch = min(max(4, math.ceil(period / hop)), sweep.segment_hops)
         heights = tried[1, :, _SPEECH_SEGMENTS - 1 :, : sweep.segment_hops // stretch * stretch]
-        by_count = mismatch_db(np.maximum.accumulate(heights.reshape(len(kernels), -1, stretch).max(2))).mean(1)
-        useful = int(np.argmax(by_count <= by_count[-1] + _WORTH_SWEEPING_DB))
-        count = max(bisect_left(swept, period / hop - 1), useful + bool(useful)) + 1
-        tolerance = max(_TOLERATED_SHARE * 10 ** (by_count[-1] / 10) / 2, _TIE_COST)
-        grid = _grid(power, tolerance, hop, period)
-        found[:, :count, ~is_tried], errors[~is_tried] = (
-            sweep.peaks(kernels[:count], grid, every[~is_tried]),
-            grid.error,
-        )
+        useful, best_db = _useful_windows(heights.reshape(len(kernels), -1, stretch).max(2), swept, period / hop)
+        tolerance = max(_TOLERATED_SHARE * 10 ** (best_db / 10) / 2, _TIE_COST)
+        grid = _grid(sweep, power, tolerance)
+        rest = every[~is_tried]
+        found[:, np.array(useful)[:, None], rest], errors[rest] = sweep.peaks(kernels[useful], grid, rest), grid.error
     lags, heights = found.reshape(2, len(kernels), -1)
     # A peak just before the release's start is as good one period on.
     within = lead - lags
@@ -124,20 +119,30 @@ def _useful_peaks(sweep: Sweep, release: Audio, swept: list[int], segments: int)
     return within, heights, errors.ravel()
 
 
-def _grid(power: Floats, tolerance: float, hop_frames: int, period_frames: float) -> Grid:
+def _useful_windows(heights: Floats, swept: list[int], period_hops: float) -> tuple[list[int], float]:
+    """From each window's best height in several stretches of the note. Also the mean mismatch that they reach."""
+    mismatches = mismatch_db(heights)
+    best_db = float(mismatches.min(0).mean())
+    if period_hops > 1:  # every phase needs a slot, and a slot needs the windows on both sides
+        last = int(np.argmax(np.minimum.accumulate(mismatches).mean(1) <= best_db + _WORTH_SWEEPING_DB))
+        return list(range(min(max(bisect_left(swept, period_hops - 1), last + bool(last)) + 1, len(swept)))), best_db
+    useful, reached = [0], mismatches[0]
+    while reached.mean() > best_db + _WORTH_SWEEPING_DB:
+        useful.append(int(np.minimum(mismatches, reached).mean(1).argmin()))
+        reached = np.minimum(mismatches[useful[-1]], reached)
+    # The last slot may reach past the search, and then needs a stand-in.
+    return sorted({*useful, *[len(swept) - 2] * (len(swept) - 1 in useful[1:])}), best_db
+
+
+def _grid(sweep: Sweep, power: Floats, tolerance: float) -> Grid:
     density, band, error = resolution(power, tolerance)
-    most = 2 * hop_frames if period_frames < hop_frames else hop_frames
-    per_hop = min(fast_size(max(math.ceil(density * hop_frames), 8), 2), most)
+    hop, period = sweep.hop_frames, sweep.period_frames or sweep.hop_frames
+    kept = hop // sweep.skip
+    per_hop = min(fast_size(max(math.ceil(density * kept), 8), 2), 2 * hop if period < hop else hop)
     # A slot that holds several periods needs only one of them: that in its middle.
-    needed = min(per_hop, int(period_frames * per_hop / hop_frames) + 2)
-    first = (per_hop - needed) // 2
-    return Grid(
-        per_hop,
-        first,
-        first + needed,
-        min(band, per_hop / hop_frames),
-        error * (hop_frames / per_hop) ** 4 + tolerance / 16,
-    )
+    needed = min(per_hop, int(period * per_hop / hop) + 2)
+    first, error = (per_hop - needed) // 2, error * (kept / per_hop) ** 4 + tolerance / 16
+    return Grid(per_hop, first, first + needed, min(band / sweep.skip, per_hop / hop), error)
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def run_alignment(plan: Plan, job: AlignJob, workers: Workers, *, force: bool = 
                 if record:
                     records[record.stem] = record if is_new else old[record.stem]
                 if record and is_new:
-                    journal.write(record.line())
+                    journal.write(record.line)
                     redone.add(record.stem)
 
     pairs = real_joints([(joint, records[joint.stem].outcome) for joint in plan.every_joint if joint.stem in records])

@@ -19,6 +19,8 @@ from organtool.output import utf8, write_whole
 from organtool.settings import USUAL_LEAD_IN_S, Settings
 from organtool.table import Table
 
+_OPTIMISM_DB = 1.5  # of a few probes at their best offsets, beside a whole table
+
 
 class Task(NamedTuple):
     joint: Joint
@@ -92,7 +94,8 @@ class AlignJob:
         if self.settings.lead_in_s or mismatch_db <= NOT_LATE_DB:
             return None
         earliest = table.marker_frame - int(USUAL_LEAD_IN_S * table.release_rate)
-        return round(best_start(audio.note, audio.tail, table.window_frames, earliest, QUICK_PROBES).gain_db, 1)
+        move = best_start(audio.note, audio.tail, table.window_frames, earliest, QUICK_PROBES)
+        return round(max(min(move.before_db, mismatch_db) - move.after_db - _OPTIMISM_DB, 0), 1)
 
     def _write_extras(self, audio: JointAudio, table: Table) -> dict[str, str]:
         names = {}

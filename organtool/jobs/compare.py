@@ -27,7 +27,7 @@ from organtool.sounds import spread_positions
 _KEY_OFFS = {"sustain": 120, "attack": 60}
 _ATTACK_S = (0.03, 0.25)
 # Hearing is slow, so each joint of a large set gets only a few key-offs of each zone.
-_HEARD_IN_ALL, _HEARD_AT_LEAST, _HEARD_AT_MOST = 250, 3, 40
+_HEARD_IN_ALL, _HEARD_AT_LEAST, _HEARD_AT_MOST = 180, 2, 40
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ from organtool.sounds import Note, Tail, spread_positions
 from organtool.table import Table
 
 _LONGER_S = (0.024, 0.04)
-_KEY_OFFS = 8
-_SMOOTH_DB = -18.0  # a joint that fits this well has no click to soften
-_STILL_RINGING = 0.5  # of the release's opening power, at the end of the longest fade
+_KEY_OFFS = 6
+_FAINT_CLICK_PERCENT = 0.5
+_SMOOTH_DB = -15.0  # a joint that fits this well has no click to soften
+_STILL_RINGING = 0.7  # of the release's opening power, at the end of the longest fade
 _WORTH_IT = 0.9
 _STRAY_SHARE, _STRAY_MS = 1.3, 0.3
 
@@ -32,15 +33,19 @@ def with_best_fade(note: Note, tail: Tail, table: Table, span: tuple[int, int]) 
     power = np.square(tail.beside(note, table.start_frame, longer[-1] + table.window_frames))
     if power[:, longer[-1] :].sum() < _STILL_RINGING * power[:, : table.window_frames].sum():
         return table
-    ear = Ear(note, tail, _LONGER_S[-1])
+    ear = Ear(note, tail, _LONGER_S[-1], overlap=2)
     key_offs = [aligned_key_off(table, note, at, Curve.MATCHED) for at in spread_positions(*span, _KEY_OFFS).tolist()]
-    usual = best = ear.mean(key_offs)
-    for frames in longer:
-        heard = ear.mean(replace(key_off, fade_frames=frames) for key_off in key_offs)
-        if (
-            heard.roughness_percent > _WORTH_IT * best.roughness_percent
-            or heard.stray_ms > _STRAY_SHARE * usual.stray_ms + _STRAY_MS
-        ):
-            break
-        best, table = heard, replace(table, fade_frames=frames)
-    return table
+    if ear.mean(key_offs[1 :: _KEY_OFFS // 2]).click_percent < _FAINT_CLICK_PERCENT:
+        return table
+    heard = {
+        frames: ear.mean(replace(key_off, fade_frames=frames) for key_off in key_offs)
+        for frames in (*reversed(longer), table.fade_frames)
+    }
+    usual = heard[table.fade_frames]
+    close = [frames for frames in heard if heard[frames].stray_ms <= _STRAY_SHARE * usual.stray_ms + _STRAY_MS]
+    best = min(close, key=lambda frames: heard[frames].roughness_percent)
+    return (
+        replace(table, fade_frames=best)
+        if heard[best].roughness_percent < _WORTH_IT * usual.roughness_percent
+        else table
+    )

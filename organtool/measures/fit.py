@@ -15,8 +15,11 @@ class Fit(NamedTuple):
     p95_db: float
 
 
+_STEPS_DB = np.maximum(mismatch_db(unpack_cells(np.arange(0, 1 << 32, 1 << 24).astype(np.uint32), 1)[2]), _FLOOR_DB)
+
+
 def table_fit(table: Table, span: tuple[int, int]) -> Fit:
     cells = table.cells[span[0] // table.hop_frames : -(-span[1] // table.hop_frames)]
-    correlations = unpack_cells(cells, table.offset_scale)[2]
-    mismatches = np.sort(np.maximum(mismatch_db(correlations), _FLOOR_DB))
-    return Fit(float(mismatches.mean()), float(mismatches[int(0.95 * len(mismatches))]))
+    counts = np.bincount(cells >> 24, minlength=len(_STEPS_DB))
+    p95 = np.searchsorted(counts.cumsum(), int(0.95 * len(cells)), "right")
+    return Fit(float(counts @ _STEPS_DB / len(cells)), float(_STEPS_DB[p95]))

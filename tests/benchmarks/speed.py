@@ -12,6 +12,10 @@ from pathlib import Path
 
 from common import align_command, race, real_pipes, seconds
 
+from organtool.output import write_whole
+from organtool.synth.pipe import Sample
+from organtool.synth.wav import split, wav_bytes
+
 PIPES = 400
 # What a user would write first: one window of each release, one correlation, and its peaks.
 PLAIN_SCRIPT = """
@@ -52,6 +56,25 @@ def main(source, scratch):
         f"{PIPES} WAV files, beside SciPy",
         lambda _: seconds(script),
         lambda n: seconds(align_command(scratch / "wav", scratch / f"a{n}")),
+    )
+    # A modern set: three releases for each attack, beside the same joints with an attack for each.
+    for number, (_, recording) in enumerate(pipes):
+        attack, release = map(
+            wav_bytes,
+            split(
+                Sample(
+                    recording.read().T, recording.rate, recording.loops, recording.marker_frame, recording.pitch_note
+                )
+            ),
+        )
+        for hold_ms in (150, 750, 99_999):
+            for rank in ("modern", f"apart/{hold_ms}"):
+                write_whole(scratch / rank / f"pipe-{number}.wav", attack)
+                write_whole(scratch / rank / f"rel{hold_ms:05}/pipe-{number}.wav", release)
+    race(
+        f"{len(pipes)} attacks with three releases each, beside {3 * len(pipes)} with one",
+        lambda n: seconds(align_command(scratch / "apart", scratch / f"b{n}")),
+        lambda n: seconds(align_command(scratch / "modern", scratch / f"c{n}")),
     )
     for folder in (scratch / "once", scratch / "wavpack"):
         unpack = [["wvunpack", "-q", path, "-o", "-"] for path in sorted(folder.iterdir())]

@@ -122,7 +122,7 @@ def test_the_figures_are_for_the_engine_that_is_named(tmp_path):
     )
     stock, table = run_json("check", tmp_path), run_json("check", tmp_path, "--engine", "table")
     assert (stock["engine"], table["engine"]) == ("grandorgue", "table")
-    assert stock["key_offs"]["dip_percent"] > 2 * table["key_offs"]["dip_percent"]
+    assert stock["key_offs"]["stray_ms"] > 2 * table["key_offs"]["stray_ms"]
     late = [next(one for one in result["findings"] if one["code"] == "late-marker") for result in (stock, table)]
     assert "dB" not in late[0]["message"]
     assert late[0]["gain_db"] < late[1]["gain_db"]

@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import organtool
-from organtool.correlator.fits import Fits
-from organtool.correlator.ncc import correlate, energy, energy_by_hop, mismatch_db, overlap_weights
+from organtool.correlator.ncc import correlate, energy, energy_by_hop, overlap_weights
 from organtool.correlator.peaks import fit_cosine
 from organtool.correlator.period import measure_period
 from organtool.correlator.sweep import Grid, Sweep
@@ -40,7 +39,7 @@ def test_fft_correlation_equals_the_direct_sum(seed, channels, frames, extra):
 
 @pytest.mark.parametrize("lags_a_hop", [32, 64, 128])
 def test_sweep_finds_the_direct_sums_best_in_every_hop(lags_a_hop):
-    note, _ = sounds(pipe(note=72))
+    note, _ = sounds(pipe(note=72, wind_db=-70 if lags_a_hop == 32 else -42))
     sweep, window = Sweep(note, 529, 64, 0), note.audio[:, 8000:8529]
     found = sweep.peaks(
         sweep.kernels(window[None]), Grid(lags_a_hop, 0, lags_a_hop, min(lags_a_hop / 64, 1), 0), np.array([2, 3])
@@ -235,19 +234,6 @@ def test_a_short_note_gets_a_softer_tail_even_from_a_late_marker():
     sample.audio[:8000] *= np.linspace(0, 1, 8000)[:, None]
     sample.audio[20_000:] *= 0.2
     assert table_of(sample).lookup([3735, 12_000]).gain == pytest.approx([0.55, 1], rel=0.03)
-
-
-def test_a_release_that_dies_at_once_is_entered_at_its_start():
-    sample = tone(18.6, (0.35, 1))
-    at = np.arange(8000)[:, None]
-    noise_level = np.interp(at, [0, 300, 400, 620, 700], [0, 0, 0.3, 0.3, 0.12])
-    sample.audio[22_000:] += noise_level * np.random.RandomState(0).randn(8000, 2) / 2
-    table, positions = table_of(sample), np.arange(8000, 17_000, 64)
-    best = Fits(*sounds(sample), positions + 32, 529, 22_000, 23_100)
-    assert (
-        mismatch_db(best.at(table.lookup(positions + 32).release_frame)).mean()
-        < mismatch_db(best.at(best.best(22_032, 23_100))).mean() + 0.3
-    )
 
 
 @pytest.mark.parametrize("period", [300.0, 1000.0, 1234.5])

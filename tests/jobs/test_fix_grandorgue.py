@@ -83,7 +83,8 @@ def test_a_bare_folder_gets_only_earlier_markers_that_help_grandorgue(tmp_path):
 def test_the_real_engine_plays_a_fixed_split_pipe_as_promised(tmp_path):
     folder = organ(tmp_path / "set").parent
     keys = {"LoadRelease": "N", "ReleaseCount": 1, "Release001": folder / "r.wav"}
-    source = real_engine.write_definition(folder / "a.organ", [real_engine.Pipe(folder / "a.wav", keys)])
+    # A stop of one pipe would be an effect, which sounds without a key.
+    source = real_engine.write_definition(folder / "a.organ", [real_engine.Pipe(folder / "a.wav", keys)] * 2)
     (row,) = organtool.fix_set(source, tmp_path / "out")["changes"]
     (audio,) = joints(tmp_path / "out/a.organ")
     assert (audio.grandorgue.fade_ms, audio.tail.marker_frame) == (row["to_fade_ms"], row["to_frame"])

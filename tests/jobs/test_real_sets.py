@@ -64,14 +64,20 @@ def test_every_promised_gain_arrives(real, name, tmp_path):
     assert changes
     for change in changes:
         assert after[change["path"]]["mismatch_db"] == pytest.approx(change["after_db"], abs=0.11)
-        if estimate_db := before[change["path"]]["lead_in_gain_db"]:
-            assert estimate_db < change["before_db"] - change["after_db"] + 3.5 or name == "awkward"
+        assert before[change["path"]]["mismatch_db"] == pytest.approx(change["before_db"], abs=0.11)
+    led_in = {row["release"]: row for row in aligned(real / name, tmp_path / "out", lead_in=0.04)}
+    excess_db = [
+        row["lead_in_gain_db"] - row["mismatch_db"] + led_in[path]["mismatch_db"]
+        for path, row in before.items()
+        if row.get("lead_in_gain_db")
+    ]
+    assert np.mean(excess_db) < 2.5 and max(excess_db) < 3.5  # the index's figure is an estimate
 
 
 def test_awkward_pipes(real):
     flute, trumpet = (organtool.align_sample(real / "awkward" / name) for name in ("087-D#.wav", "098-D.wav"))
     assert flute.lookup(np.arange(0, flute.covered_frames, 64)).gain.max() == 1
-    assert np.median(trumpet.lookup(np.arange(20_000, trumpet.covered_frames, 64)).offset) < 20
+    assert np.median(trumpet.lookup(np.arange(19_200, trumpet.covered_frames, 64)).offset) < 20
     codes = {one["path"]: one["code"] for one in organtool.check_set(real / "awkward")["findings"]}
     assert codes["044-G#.wav"] == "blocked-marker"
 
