@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from organtool.jobs.check import check_set
     from organtool.jobs.compare import compare_set
     from organtool.jobs.fix import fix_set
+    from organtool.jobs.mark import mark_set
     from organtool.jobs.sample import align_arrays, align_sample, is_stale
     from organtool.table import Entry, Table
 
@@ -33,6 +34,7 @@ __all__ = [
     "compare_set",
     "fix_set",
     "is_stale",
+    "mark_set",
     "read_table",
     "write_table",
 ]
@@ -46,6 +48,7 @@ _HOMES = {
     "check_set": "jobs.check",
     "compare_set": "jobs.compare",
     "fix_set": "jobs.fix",
+    "mark_set": "jobs.mark",
     "is_stale": "jobs.sample",
     "read_table": "exporter.tables",
     "write_table": "exporter.tables",

@@ -46,6 +46,12 @@ class Playback(StrEnum):
     UNALIGNED = "unaligned"
 
 
+class MarkKind(StrEnum):
+    LOOPS = "loops"
+    MARKER = "marker"
+    PITCH = "pitch"
+
+
 def choice(kind: type[Choice], value: str) -> Choice:
     try:
         return kind(value)

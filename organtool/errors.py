@@ -1,5 +1,6 @@
 """Every error that organtool raises on purpose, and the warnings that it collects. Both carry a code and a file."""
 
+import os
 from dataclasses import dataclass
 from typing import Self
 
@@ -47,6 +48,19 @@ class UsageError(OrgantoolError, ValueError):
 
 def damaged(cause: str, file: str = "") -> InputError:
     return InputError(cause, "Download or export the file again", file)
+
+
+def unexpected(error: Exception, file: str = "") -> InputError:
+    """Python's own words would tell a musician nothing. With ORGANTOOL_DEBUG set, the error is raised as it is."""
+    if isinstance(error, MemoryError):
+        return InputError("does not fit in memory", "Close other programs, or run again with --jobs 1", file)
+    if os.environ.get("ORGANTOOL_DEBUG"):
+        raise error
+    if isinstance(error, OSError):
+        return InputError(
+            f"cannot be used ({error.strerror})", "Check the path and its permissions", str(error.filename or file)
+        )
+    return InputError("organtool met a fault of its own", "Please report it; ORGANTOOL_DEBUG=1 shows the details", file)
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,6 +16,7 @@ from organtool.loader.model import Attack, Joint, Release
 from organtool.loader.names import key_of
 from organtool.loader.reader import Reader, read_note, read_tail, release_span
 from organtool.measures.fades import frames_to_hear, with_best_fade
+from organtool.measures.faults import end_span, is_subsonic, level_db
 from organtool.measures.hearing import Ear, Heard
 from organtool.player.crossfade import KeyOff, aligned_key_off, unaligned_key_off
 from organtool.player.grandorgue import GrandOrgue, default_fade_ms, summed_peak
@@ -28,6 +29,9 @@ _RETUNING_MARGIN = 1.5
 _BUFFER_MARGIN_S = 0.05
 _WHOLE_TAIL_BEFORE_S = 0.8
 _SPOKEN_S = 0.5
+_CURVE_HZ = 11.0  # faster than a tremulant, and lower than any pipe
+_ENDLESS_DB = 6.0
+_TOO_SHORT_TO_TELL_S = 0.05
 
 
 @dataclass
@@ -168,7 +172,10 @@ class JointOpener:
                 recording, key = self.reader.recording(attack.file), key_of(attack.file.name)
                 note, notices = read_note(attack, recording)
                 hint_hz = pitch_hz or recording.pitch_hz or (note_hz(key) if key else None)
-                self._notes[attack] = with_period(note, hint_hz), recording, notices
+                note = with_period(note, hint_hz)
+                if is_subsonic(note.audio[:, note.sustain_frame :], note.rate, _CURVE_HZ):
+                    raise NothingToAlignError("is a slow curve, such as a tremulant's, and no sound")
+                self._notes[attack] = note, recording, notices
             except OrgantoolError as error:
                 self._refusals[attack] = error
         if attack in self._refusals:
@@ -189,6 +196,8 @@ class JointOpener:
             raise NothingToAlignError("no release can follow this attack", remedy, name, "no-release")
         release, recording = joint.release, self.reader.recording(joint.release.file)
         tail, of_release = self._tail(joint.attack, note, release, recording)
+        if not release.is_defined:
+            _require_decay(joint, release, note, tail, recording)
         start = self._start(joint, release, note, tail, recording)
         notices = list(dict.fromkeys([*joint.notices, *of_attack, *of_release]))
         sweeps = self._sweeps.setdefault(joint.attack, {})
@@ -209,3 +218,21 @@ class JointOpener:
         return read_tail(
             recording, marker, end, *needed_span(note, self.settings, recording.rate, frames_to_hear(note))
         ), notices
+
+
+def tail_fall_db(note: Note, tail: Tail, recording: Recording, end_frame: int) -> float:
+    """How far a release has fallen near its end, from the note or from its own start."""
+    start, stop = end_span(end_frame - tail.marker_frame, tail.rate)
+    opening = tail.audio[:, tail.marker_frame - tail.first_frame :][:, : tail.rate // 20]
+    full_db = max(level_db(opening[:, ::3]), level_db(note.audio[:, note.sustain_frame :: 97]))
+    return full_db - level_db(recording.read(tail.marker_frame + start, tail.marker_frame + stop)[:, ::3])
+
+
+def _require_decay(joint: Joint, release: Release, note: Note, tail: Tail, recording: Recording) -> None:
+    """With a table for a leftover cue, an engine would let the note sound on."""
+    is_spare = release.embedded and joint.pipe is not None and any(not one.embedded for one in joint.pipe.releases)
+    if recording.frames - tail.marker_frame < _TOO_SHORT_TO_TELL_S * tail.rate and not is_spare:
+        return
+    if tail_fall_db(note, tail, recording, recording.frames) < _ENDLESS_DB:
+        cause, remedy = "its tail never dies away, so it is no release", "Remove the cue, or export the whole tail"
+        raise NothingToAlignError(cause, remedy, release.file.name, "skipped" if is_spare else "no-decay")

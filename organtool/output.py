@@ -1,5 +1,6 @@
 """Write files whole or not at all."""
 
+import errno
 import json
 import os
 import threading
@@ -8,15 +9,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from organtool.errors import OutputError
+from organtool.errors import OrgantoolError, OutputError, UsageError
 
+LOCK_NAME = ".organtool-lock"
 _PARTIAL_SUFFIX = ".organtool-part"
+_IN_PROGRESS: set[Path] = set()
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[IO[bytes]]:
     """The file takes its name only once it is complete."""
     partial = path.parent / f".{os.getpid()}-{threading.get_ident():x}{_PARTIAL_SUFFIX}"
+    _IN_PROGRESS.add(partial)
     try:
         if not path.parent.is_dir():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -29,13 +33,26 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
         if isinstance(error, OSError):
             raise unwritable(path, error) from None
         raise
+    finally:
+        _IN_PROGRESS.discard(partial)
 
 
-def unwritable(path: Path, error: OSError) -> OutputError:
-    remedy = "Free some space or choose another place, then run the same command again"
-    if isinstance(error, PermissionError):
+def unwritable(path: Path, error: OSError) -> OrgantoolError:
+    if in_the_way := next((one for one in path.parents if os.path.isfile(one)), None):  # noqa: PTH113 (never raises)
+        return UsageError("is a file", "Give a folder for the output", str(in_the_way))
+    remedy = "Choose another place, then run the same command again"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Free some space or choose another place, then run the same command again"
+    elif isinstance(error, PermissionError):
         remedy = "Close any program that has it open, and check the folder's permissions"
-    return OutputError(f"cannot be written ({error.strerror or error})", remedy, str(path))
+    return OutputError(f"cannot be written ({error.strerror or 'the system refused'})", remedy, str(path))
+
+
+def abandon_writing() -> None:
+    """For a process that is being stopped from outside."""
+    for partial in list(_IN_PROGRESS):
+        with suppress(OSError):
+            partial.unlink()
 
 
 def write_whole(path: Path, data: bytes) -> None:

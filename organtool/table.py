@@ -71,7 +71,10 @@ class Table:
         positions : number or array
             Frames of the attack file, from 0. They may be fractional, and may lie past the last loop end.
         """
-        at = np.asarray(positions, float)
+        try:
+            at = np.asarray(positions, float)
+        except (TypeError, ValueError):
+            at = np.array(np.nan)
         if not np.all((at >= 0) & (at < _LAST_POSITION)):
             raise UsageError("a position is negative or not a finite number", "Count frames from the attack's start")
         folded = self.covered_frames - self.wrap_frames + (at - self.covered_frames) % self.wrap_frames

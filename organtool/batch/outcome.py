@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Generic, TypeVar
 
-from organtool.errors import InputError, NothingToAlignError, Notice, OrgantoolError, OutputError, Problem, UsageError
+from organtool.errors import (
+    NothingToAlignError,
+    Notice,
+    OrgantoolError,
+    OutputError,
+    Problem,
+    UsageError,
+    unexpected,
+)
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Joint
 
@@ -59,14 +67,6 @@ def attempt(opener: JointOpener, joint: Joint, work: Callable[[JointAudio], Resu
 
 def status_of(error: OrgantoolError) -> Status:
     return Status.SKIPPED if isinstance(error, NothingToAlignError) else Status.FAILED
-
-
-def unexpected(error: Exception, file: str) -> InputError:
-    if isinstance(error, MemoryError):
-        return InputError("does not fit in memory", "Run again with --jobs 1", file)
-    return InputError(
-        f"met a fault in organtool ({type(error).__name__}: {error})", "Please report it, with the file", file
-    )
 
 
 def real_joints(pairs: Pairs[Result]) -> Pairs[Result]:

@@ -19,14 +19,17 @@ from concurrent.futures import (
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from organtool.errors import OrgantoolError
+from organtool.output import abandon_writing
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 
+# Forking saves each worker its imports. It is safe on Linux, as no thread has been started yet.
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _IN_FLIGHT = 256
 _MOST_WINDOWS_WORKERS = 61
 
@@ -91,7 +94,25 @@ def _work_through(work: Callable[[Item], Result], items: Sequence[Item]) -> list
 
 
 class _OwnPool(ProcessPoolExecutor):
-    pass
+    def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        with _deaf_to_ctrl_c():  # workers start here, and inherit it
+            return super().submit(fn, *args, **kwargs)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A worker that is still starting would answer Ctrl-C with a traceback."""
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+    else:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        if sys.platform == "win32":
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
+        else:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager
@@ -102,8 +123,7 @@ def processes(jobs: int | None) -> Iterator[Executor | None]:
     if count == 1:
         yield None
         return
-    # Forking saves each worker its imports. It is safe on Linux, as no thread has been started yet.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context(START_METHOD)
     pool = _OwnPool(min(count, _MOST_WINDOWS_WORKERS) if os.name == "nt" else count, context, _start_worker)
     try:
         yield pool
@@ -116,13 +136,18 @@ def processes(jobs: int | None) -> Iterator[Executor | None]:
 
 
 def _start_worker() -> None:
+    def leave(*_: object) -> None:
+        abandon_writing()
+        os._exit(1)
+
     def leave_with_parent() -> None:
         parent = multiprocessing.parent_process()
         assert parent
         parent.join()
-        os._exit(1)
+        leave()
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, leave)
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 

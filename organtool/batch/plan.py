@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from organtool.batch.listener import SoundListener
 from organtool.batch.naming import name_outputs
 from organtool.loader.files import PathLike
 from organtool.loader.joints import find_joints, select
@@ -32,7 +33,11 @@ class Source:
 
     def open(self) -> SampleSet:
         return open_source(
-            self.path, release=self.release, definition=self.definition, use_definition=self.use_definition
+            self.path,
+            release=self.release,
+            definition=self.definition,
+            use_definition=self.use_definition,
+            listener=SoundListener(),
         )
 
 

@@ -6,34 +6,43 @@ from collections.abc import Iterator
 import numpy as np
 
 from organtool.checks.codes import NOTE, WARNING, Finding
+from organtool.correlator.pitch import hz_note
 from organtool.joint_audio import JointAudio
-from organtool.measures import faults
+from organtool.loader.audio.recording import Recording, note_hz
+from organtool.loader.model import Pipe
+from organtool.measures.seams import seam_faults
 from organtool.sounds import Note
 
-_CLICK_OVER_NEARBY_DB = 12.0
-_CLICK_NOTE_DB, _CLICK_WARNING_DB = -32.0, -20.0
-_JUMP_DB = 1.5
 _PITCH_CENTS = 50.0
 
 
 def attack_findings(audio: JointAudio) -> Iterator[Finding]:
     note, path = audio.note, audio.joint.attack.file.name
-    period = note.period_frames or 1.0
-    stretch = round(period * math.ceil(0.03 * note.rate / period))
     for loop in note.loops if not audio.joint.attack.loop_crossfade_ms else ():
-        over_nearby_db, over_level_db = faults.seam_click(note.audio, loop, max(2 * stretch, 256))
-        if over_nearby_db > _CLICK_OVER_NEARBY_DB and over_level_db > _CLICK_NOTE_DB:
-            message = f"loop {loop[0]}-{loop[1]} has a step at its seam, {over_level_db:+.0f} dB from the note's level"
-            severity = WARNING if over_level_db > _CLICK_WARNING_DB else NOTE
-            yield Finding(path, "loop-click", severity, message, over_level_db)
-        jump_db, usual_db = faults.seam_jump_db(note.audio, loop, stretch)
-        if abs(jump_db) > _JUMP_DB + usual_db:
+        for fault in seam_faults(note.audio, note.rate, note.period_frames, loop):
+            severity = WARNING if fault.is_loud else NOTE
             yield Finding(
-                path, "loop-level", WARNING, f"loop {loop[0]}-{loop[1]} jumps by {jump_db:+.1f} dB", abs(jump_db)
+                path, fault.code, severity, f"loop {loop[0]}-{loop[1]} {fault.text}", fault.size_db, loop=loop
             )
-    tagged_hz = audio.joint.pitch_hz or audio.attack_recording.pitch_hz
-    if tagged_hz and note.period_frames:
-        yield from _pitch_findings(path, note, tagged_hz, note.rate / note.period_frames)
+    pipe = audio.joint.pipe
+    is_grandorgue = pipe is not None and pipe.entry is not None
+    if not note.period_frames or (pipe and is_grandorgue and audio.joint.attack != pipe.attacks[0]):
+        return  # that engine reads only the first attack's tag
+    measured_hz = note.rate / note.period_frames
+    if tagged := tagged_note(pipe, audio.attack_recording):
+        yield from _pitch_findings(path, note, note_hz(tagged), measured_hz)
+    elif not pipe or not is_grandorgue or pipe.intended_note:
+        whole, cents = divmod(round(100 * hz_note(measured_hz)), 100)
+        message = f"there is none; the pipe sounds {measured_hz:.1f} Hz (MIDI note {whole} and {cents} cents)"
+        yield Finding(path, "pitch-tag", WARNING if is_grandorgue else NOTE, message)
+
+
+def tagged_note(pipe: Pipe | None, recording: Recording) -> float | None:
+    """The definition may replace the file's note, its fraction, or both."""
+    if not pipe or (pipe.key_number is None and pipe.pitch_fraction is None):
+        return recording.pitch_note
+    whole = int(recording.pitch_note or 0) if pipe.key_number is None else pipe.key_number
+    return whole + (pipe.pitch_fraction or 0) if whole else None
 
 
 def _pitch_findings(path: str, note: Note, tagged_hz: float, measured_hz: float) -> Iterator[Finding]:

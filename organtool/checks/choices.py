@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from organtool.checks.codes import NOTE, WARNING, Finding
+from organtool.checks.codes import CODES, NOTE, WARNING, Finding
 from organtool.loader.model import NO_LIMIT_MS, Joint
 
 
@@ -19,8 +19,13 @@ def choice_findings(joints: list[Joint]) -> Iterator[tuple[str, Finding]]:
             message = f"a note held for more than {max(limits_ms)} ms has no release"
             yield choices[0][0], Finding(attack.file.name, "no-release", WARNING, message)
         # Equal release files are a way to get variety. An attack's own tail among them is more often an oversight.
-        separate = {release.max_hold_ms: release.file.name for _, release in choices if not release.embedded}
+        separate = {
+            release.max_hold_ms: release.file.name
+            for _, release in choices
+            if not release.embedded and not release.may_be_short
+        }
         for stem, release in choices:
             if release.embedded and release.file == attack.file and release.max_hold_ms in separate:
                 message = f"its own tail and {separate[release.max_hold_ms]} are picked at random"
-                yield stem, Finding(attack.file.name, "hold-tie", NOTE, message)
+                code, severity = ("definition", WARNING) if release.entry else ("hold-tie", NOTE)
+                yield stem, Finding(attack.file.name, code, severity, message, remedy=CODES["hold-tie"][1])

@@ -9,13 +9,16 @@ ERROR, WARNING, NOTE = SEVERITIES = "error", "warning", "note"
 CODES = {
     "missing-file": ("A file is missing", "Restore it, or correct its name in the definition."),
     "damaged-file": ("A file cannot be used", "Download or export it again, or correct the definition."),
+    "engine-refuses": ("GrandOrgue refuses to load this", "Correct the line that is named."),
+    "unmarked": ("A steady note has no markers", "Run 'organtool mark', which finds them."),
     "no-release": (
         "No release can follow an attack",
-        "Add a release marker, or a release with the same tremulant tag.",
+        "Add a release marker with 'organtool mark', or a release with the same tremulant tag.",
     ),
-    "marker-inside-loop": ("The release marker lies before the last loop end", "Move the marker, or drop that loop."),
+    "marker-inside-loop": ("The release marker lies before the last loop end", "Run 'organtool mark --repair'."),
     "tiny-release": ("The release is tiny", "Move its marker earlier, or turn LoadRelease off for this attack."),
     "no-decay": ("The release does not die away", "Export the whole tail, or turn LoadRelease off for this attack."),
+    "early-marker": ("The release marker is early, so the note sounds on", "Run 'organtool mark --repair'."),
     "blocked-marker": (
         "The release marker is late, and a loop is in its way",
         "Run 'organtool mark --repair', which ends the loop earlier and moves the marker.",
@@ -30,9 +33,10 @@ CODES = {
         "Run 'organtool fix' with the same --engine; it moves a marker only where that helps. "
         "With tables, align with --lead-in.",
     ),
-    "loop-click": ("A loop clicks", "Choose other loop points, or crossfade the loop."),
-    "loop-level": ("A loop jumps in level", "Loop a steadier stretch, or crossfade the loop."),
-    "pitch-tag": ("The pitch tag is far from the pitch", "Set it again; engines retune by it."),
+    "loop-click": ("A loop clicks", "Run 'organtool mark --repair', which finds a cleaner one."),
+    "loop-level": ("A loop jumps in level", "Run 'organtool mark --repair', which finds a steadier one."),
+    "pitch-tag": ("The pitch tag is wrong or missing", "Run 'organtool mark --repair'; engines retune by it."),
+    "silent-channel": ("A channel is silent", "Export it again from both microphones, or as mono."),
     "clipping": ("The audio is clipped", "Export it again with less gain."),
     "rough-key-off": ("The key-off is rough", "Run 'organtool fix', which softens it where it can."),
     "beating": (
@@ -40,7 +44,12 @@ CODES = {
         "Nothing is wrong with the files. An engine that fades with the 'matched' curve leaves no hole.",
     ),
     "hold-tie": ("Two releases have the same hold limit", "If one is not meant to play, turn LoadRelease off."),
-    "definition": ("The definition has a flaw", "Correct the line that is named."),
+    "definition": ("The engine may not play this as it is meant", "Correct the line that is named."),
+    "unused-section": ("A section is never loaded", "Nothing, unless it is meant to sound."),
+    "not-understood": (
+        "organtool does not know this setting",
+        "Nothing is wrong with your set. Its markers are left alone.",
+    ),
     "oddity": ("A file is unusual", "Nothing, if it plays as it should; or else correct what is named."),
     "skipped": ("There is nothing to align", "Nothing, if these are noises or encrypted."),
 }
@@ -55,6 +64,7 @@ class Finding:
     size: float = 0.0  # orders the findings of one code, largest first
     better_frame: int | None = None
     gain_db: float | None = None
+    loop: tuple[int, int] | None = None
     remedy: str = ""  # by default that of its code
 
     def __post_init__(self) -> None:
@@ -65,5 +75,9 @@ class Finding:
         return SEVERITIES.index(self.severity), list(CODES).index(self.code), -self.size, self.path
 
     def row(self) -> dict[str, Any]:
-        row = {name: value for name, value in vars(self).items() if name != "size" and value is not None}
+        row = {
+            name: list(value) if name == "loop" else value
+            for name, value in vars(self).items()
+            if name != "size" and value is not None
+        }
         return {**row, "title": CODES[self.code][0]}

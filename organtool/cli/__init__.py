@@ -5,9 +5,7 @@ import io
 import os
 import sys
 
-from organtool.cli.app import make_app
-from organtool.cli.terminal import warn
-from organtool.errors import NothingToAlignError, OrgantoolError, UsageError
+INTERRUPTED = 130
 
 
 def main() -> None:
@@ -20,15 +18,10 @@ def main() -> None:
     gc.disable()  # imports and definitions make many objects and no garbage; `working` turns it on again
 
     try:
-        make_app(sys.argv[1:])(prog_name="organtool")
-    except NothingToAlignError as error:
-        warn(f"Nothing to align: {error}")
-        sys.exit(1)
-    except (OrgantoolError, OSError) as error:
-        warn(f"Error: {error}")
-        sys.exit(2 if isinstance(error, UsageError) else 1)
-    except MemoryError:
-        warn("Error: there is not enough memory. Close other programs, or run again with --jobs 1.")
-        sys.exit(1)
+        from organtool.cli.app import run  # noqa: PLC0415 (so that Ctrl-C is caught while it loads)
+
+        run(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
     finally:
         gc.freeze()  # spares a last collection at exit

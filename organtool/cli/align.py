@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from organtool.batch.lock import locked
 from organtool.batch.outcome import Status, problems, results
 from organtool.choices import Curve, PlotFormat, TableFormat
 from organtool.cli import options as opt
@@ -36,13 +37,14 @@ def align(
     Exits with 1 if a file is missing or damaged, and with 2 for a wrong call.
     """
     job = AlignJob(out, alignment.settings, table_format, curve if previews else None, plot_format if plots else None)
-    try:
-        plan = announced(plan_alignment(chosen.wanted, out))
-    except NothingToAlignError as error:
-        say(f"Skipped: {error}")
-        return
-    with working("Aligning", jobs) as workers:
-        run = run_alignment(plan, job, workers, force=force)
+    with locked(out):
+        try:
+            plan = announced(plan_alignment(chosen.wanted, out))
+        except NothingToAlignError as error:
+            say(f"Skipped: {error}")
+            return
+        with working("Aligning", jobs) as workers:
+            run = run_alignment(plan, job, workers, force=force)
     print_summary(run, out)
     finish(problems(run.pairs))
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import sys
 from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib import import_module
@@ -10,10 +11,13 @@ from typing import Annotated, Any
 import typer
 
 from organtool import __version__
+from organtool.cli.terminal import warn
+from organtool.errors import NothingToAlignError, OrgantoolError, UsageError, unexpected
 
 # Each is the function of that name in the module of that name.
 COMMANDS = {
     "demo": "Synthesise a small organ, and run the whole job on it.",
+    "mark": "Find loops, release markers and pitch, in a copy.",
     "align": "Write a table for every joint of a set, and an index.",
     "check": "List what is wrong with a set, with causes and remedies.",
     "report": "Write a page on which to see and hear the worst joints.",
@@ -25,6 +29,18 @@ COMMANDS = {
     "lookup": "Print a table's entry for each key-off.",
     "header": "Print the table reader for an engine.",
 }
+
+
+def run(arguments: Sequence[str]) -> None:
+    try:
+        # Typer would expand a * on Windows, where the shell leaves patterns to us.
+        make_app(arguments)(args=arguments, prog_name="organtool", windows_expand_args=False)
+    except NothingToAlignError as error:
+        warn(f"Nothing to align: {error}")
+        sys.exit(1)
+    except Exception as error:
+        warn(f"Error: {error if isinstance(error, OrgantoolError) else unexpected(error)}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)
 
 
 def make_app(arguments: Sequence[str]) -> typer.Typer:

@@ -31,7 +31,7 @@ def check(
     """
     settings = lengths.settings
     try:
-        plan = chosen.plan()
+        plan = chosen.plan(warns=False)
     except InputError as error:
         examination = Examination.of_unreadable(error, engine)
     else:

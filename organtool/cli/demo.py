@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from organtool.batch.lock import locked
 from organtool.batch.outcome import problems
 from organtool.batch.plan import Source, make_plan
 from organtool.choices import Curve, Engine, PlotFormat
@@ -33,7 +34,7 @@ def demo(out: opt.OutFolder = Path("organtool-demo"), jobs: opt.Jobs = None) -> 
         write_whole(organ / name, wav_bytes(sample))
     say(f"Synthesised a small organ in {organ}. Two of its trumpets have late markers.")
     plan, job = make_plan(Source(organ)), AlignJob(out, Settings(), previews=Curve.RAISED_COSINE, plots=PlotFormat.PNG)
-    with working("Aligning", jobs) as workers:
+    with locked(out), working("Aligning", jobs) as workers:
         run = run_alignment(plan, job, workers)
         report, _ = write_report(plan, job.settings, Engine.GRANDORGUE, out, workers, worst=6)
     print_summary(run, out)

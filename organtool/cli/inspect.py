@@ -39,7 +39,8 @@ def _print_table_header(path: Path, as_json: bool) -> None:
     if as_json:
         print_json(fields)
     else:
-        print_table(["field", "value"], list(fields.items()), text_columns=2)
+        for name, value in fields.items():
+            say(f"  {name:21}{value}")
 
 
 def _print_sample(pipe: Pipe) -> None:
@@ -72,7 +73,7 @@ def _print_ranks(description: dict[str, Any]) -> None:
     for pipe in description["pipes"]:
         by_rank[pipe["rank"]].append(pipe)
     say(f"{description['name']} ({description['kind']}): {counted(len(description['pipes']), 'pipe')}")
-    titles = ["rank", "keys", "hold limits (ms)", "pipes", "attacks", "releases", "tremulant", "missing"]
+    titles = ["rank", "keys", "holds ms", "pipes", "attacks", "releases", "trem", "missing"]
     print_table(titles, [_rank_row(rank, pipes) for rank, pipes in by_rank.items()], text_columns=3)
 
 
@@ -83,7 +84,7 @@ def _rank_row(rank: str, pipes: list[dict[str, Any]]) -> list[object]:
     return [
         rank,
         f"{min(keys)}-{max(keys)}" if keys else "",
-        " ".join(map(str, holds)) if len(holds) <= 4 else f"{holds[0]} to {holds[-1]}",
+        " ".join(map(str, holds)) if len(holds) <= 2 else f"{holds[0]} to {holds[-1]}",
         len(pipes),
         len(attacks),
         len(releases),

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from organtool.batch.lock import locked
 from organtool.batch.outcome import problems
 from organtool.cli import options as opt
 from organtool.cli.check import print_tally
@@ -24,7 +25,7 @@ def report(
 ) -> None:
     """Write a page on which to see and hear the worst joints of a set."""
     settings, plan = alignment.settings, chosen.plan()
-    with working("Reporting", jobs) as workers:
+    with locked(out), working("Reporting", jobs) as workers:
         path, examination = write_report(
             plan, settings, plan.sample_set.engine(engine), out, workers, None if show_all else worst
         )

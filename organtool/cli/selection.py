@@ -21,7 +21,7 @@ Ranks = Annotated[
 ]
 Files = Annotated[
     list[str] | None,
-    typer.Option("--files", metavar="PATTERN", help="Only files like this, as in '036-*'. Repeatable."),
+    typer.Option("--files", metavar="PATTERN", help='Only files like this, as in "036-*". Repeatable.'),
 ]
 Definition = Annotated[
     str | None, typer.Option("--definition", metavar="NAME", help="Which definition of a folder or package to use.")
@@ -41,8 +41,8 @@ class SetOptions:
     def wanted(self) -> Source:
         return Source(self.source, None, self.ranks or (), self.files or (), self.definition, not self.no_definition)
 
-    def plan(self) -> Plan:
-        return announced(make_plan(self.wanted))
+    def plan(self, *, warns: bool = True) -> Plan:
+        return announced(make_plan(self.wanted), warns=warns)
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class JointOptions(SetOptions):
         return replace(super().wanted, release=self.release)
 
 
-def announced(plan: Plan) -> Plan:
-    print_notes(plan.sample_set)
+def announced(plan: Plan, *, warns: bool = True) -> Plan:
+    print_notes(plan.sample_set if warns else replace(plan.sample_set, notices=[]))
     return plan
 
 
@@ -63,5 +63,7 @@ def print_notes(sample_set: SampleSet) -> None:
     """Say how the source was read."""
     for note in sample_set.notes:
         warn(f"{note}.")
-    for line in abridged(list(map(str, sample_set.notices))):
+    for line in abridged(
+        [str(notice) for notice in sample_set.notices if notice.code in ("definition", "engine-refuses")]
+    ):
         warn(f"Warning: {line}")

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 import typer
 
 from organtool.batch.parallel import Progress, Workers, processes
+from organtool.cli import INTERRUPTED
 from organtool.cli.terminal import warn
-
-_INTERRUPTED = 130
 
 
 @contextmanager
@@ -23,7 +22,7 @@ def working(title: str, jobs: int | None) -> Iterator[Workers]:
             yield Workers(executor, progress)
     except KeyboardInterrupt:
         warn("Stopped. No file is half written.")
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(INTERRUPTED) from None
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import hashlib
 import posixpath
 import tempfile
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,10 +14,18 @@ from organtool.errors import InputError, Problem, UsageError
 from organtool.loader.files import File, loose_file
 from organtool.loader.sets.source import FIXED_MARK
 from organtool.loader.stores import Package
-from organtool.output import remove_partial_files, write_whole, writing
+from organtool.output import write_whole, writing
 
+Makers = dict[File, Callable[[], bytes]]
 # How to make the new content of a file, by its path on disk and then its name if that is a package.
 Edits = dict[Path, dict[str, Callable[[], bytes]]]
+
+# What a file browser writes into any folder that it shows.
+_LITTER = (".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory")
+
+
+def _is_litter(name: str) -> bool:
+    return name.lower() in _LITTER or name.startswith("._")
 
 
 def _in_the_way(target: Path) -> UsageError:
@@ -40,9 +48,9 @@ def write_definition(definition: File, data: bytes, out: Path) -> Path:
 
 def write_copy(
     targets: dict[Path, File],
-    makers: Mapping[File, Callable[[], bytes]],
+    makers: Makers,
     out: Path,
-    rows: list[dict[str, Any]],
+    rows: list[dict[str, Any]] | None,
     progress: Callable[[int, int], None] | None,
 ) -> list[Problem]:
     """`makers` give the new content of files, and `rows` go in the record. Finishes a copy that was interrupted.
@@ -56,10 +64,11 @@ def write_copy(
         remedy = "Give the set by its real path, or use --definition-only"
         raise UsageError("is reached through a link that a copy cannot follow", remedy, str(min(stray)))
     for target, file in targets.items():
-        if target.exists() and not _is_written(target, file, edits):
+        if target.exists() and not _is_litter(target.name) and not _is_written(target, file, edits):
             raise _in_the_way(target)
 
-    add_to_record(out, rows)
+    if rows is not None:
+        add_to_record(out, rows)
     unreadable = []
     for done, (target, file) in enumerate(targets.items(), 1):
         try:
@@ -70,7 +79,6 @@ def write_copy(
             unreadable.append(Problem.of(error))
         if progress:
             progress(done, len(targets))
-    remove_partial_files(out)
     return unreadable
 
 
@@ -91,6 +99,9 @@ def _write(file: File, edits: Edits, stream: IO[bytes]) -> None:
                 entry = zipfile.ZipInfo(name, member.date_time)
                 entry.compress_type, entry.file_size = member.compress_type, member.file_size
                 entry.create_system, entry.external_attr = member.create_system, member.external_attr
+                # GrandOrgue compares a member's two headers, and past 2 GiB zipfile raises this in only one of them.
+                if stream.tell() + 1.05 * member.file_size > zipfile.ZIP64_LIMIT:
+                    entry.extract_version = zipfile.ZIP64_VERSION
                 with archive.open(entry, "w") as packed:
                     _write(File(name, file.path, member), edits, packed)
     else:

@@ -7,8 +7,9 @@ from organtool.editor.record import RECORD_NAME
 from organtool.errors import UsageError
 from organtool.loader.files import File, loose_file
 from organtool.loader.model import SampleSet
-from organtool.loader.sets.hauptwerk import PACKAGES
+from organtool.loader.sets.hauptwerk_packages import PACKAGES
 from organtool.loader.stores import Folder, is_absolute
+from organtool.output import LOCK_NAME
 
 
 def on_disk(path: str | Path) -> Path:
@@ -18,6 +19,8 @@ def on_disk(path: str | Path) -> Path:
 
 def copy_targets(sample_set: SampleSet, source: Path, out: Path) -> dict[Path, File]:
     """Each file to write, and the file that it comes from."""
+    if out.is_file():
+        raise UsageError("is a file", "Give a folder for the copy", str(out))
     trees = _trees(sample_set, on_disk(source))
     if any(out.resolve().is_relative_to(tree.resolve()) for tree in trees):
         raise UsageError("lies inside the set, which is never written to", "Choose a folder outside it", str(out))
@@ -32,6 +35,7 @@ def copy_targets(sample_set: SampleSet, source: Path, out: Path) -> dict[Path, F
         else:
             targets[out / tree.relative_to(root)] = loose_file(tree)
     targets.pop(out / RECORD_NAME, None)
+    targets.pop(out / LOCK_NAME, None)
     for target, file in targets.items():
         if file.path and target.exists() and target.samefile(file.path):
             raise UsageError("is the set's own file, which is never written to", "Choose another folder", str(target))

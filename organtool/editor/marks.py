@@ -3,11 +3,12 @@
 import struct
 from dataclasses import dataclass
 
-from organtool.editor.wavpack import stored_ends, with_stored_ends
+from organtool.editor.wavpack import with_stored_ends
 from organtool.errors import InputError
 from organtool.loader.audio import riff
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.audio.recording import Recording
+from organtool.loader.audio.wavpack_blocks import read_blocks, stored_ends
 from organtool.sounds import Loop
 
 
@@ -29,7 +30,7 @@ def chunk(name: bytes, body: bytes) -> bytes:
 
 
 def can_hold_marks(data: memoryview) -> bool:
-    start = stored_ends(data)[0] if data[:4] == b"wvpk" else data
+    start = stored_ends(data, read_blocks(data))[0] if data[:4] == b"wvpk" else data
     return start[:4] == b"RIFF" and start[8:12] == b"WAVE"
 
 
@@ -38,7 +39,7 @@ def with_marks(original: bytes, marks: Marks) -> bytes:
     if not can_hold_marks(data):
         raise InputError("its markers cannot be rewritten in this format", "Convert it to WAV")
     recording, is_packed = open_recording("", data), data[:4] == b"wvpk"
-    header, trailer = stored_ends(data) if is_packed else (original, b"")
+    header, trailer = stored_ends(data, read_blocks(data)) if is_packed else (original, b"")
     whole = memoryview(header + trailer)
     found = list(riff.chunks(whole, 12, audio_is_absent=is_packed))
     bodies, audio_at = _new_bodies(found, recording, marks), next(one.start for one in found if one.name == b"data")

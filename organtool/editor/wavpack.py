@@ -7,16 +7,6 @@ _LARGEST_BLOCK_BYTES = 1 << 20  # that WavPack's own library reads
 _LARGE, _ODD = 0x80, 0x40
 
 
-def stored_ends(data: memoryview) -> tuple[bytes, bytes]:
-    """The original file before its audio, and after it."""
-    spans = wv.stored_spans(wv.read_blocks(data))
-    header, trailer = (
-        b"".join(data[part.start : part.start + part.size] for part in spans if part.function == function)
-        for function in (wv.STORED_HEADER, wv.STORED_TRAILER)
-    )
-    return header, trailer
-
-
 def with_stored_ends(data: memoryview, header: bytes, trailer: bytes) -> bytes:
     """The header goes in the first block. The trailer takes the place of the old one, and needs one to be there."""
     blocks, pieces = wv.read_blocks(data), []

@@ -12,6 +12,7 @@ from organtool.loader.files import loose_file
 from organtool.output import write_whole
 
 _SIGNATURE = "organtool preview"
+_EDGE_S = 0.03
 _CEILING = 0.999
 
 
@@ -28,3 +29,10 @@ def write_previews(previews: dict[Path, Audio], rate: int, *, bits: int = 24, bo
             sound.title = _SIGNATURE
             sound.write(np.ascontiguousarray(audio.T) * np.float32(gain))
         write_whole(path, stream.getvalue())
+
+
+def with_soft_edges(audio: Audio, rate: int) -> Audio:
+    """So that the ends of the excerpt make no click of their own."""
+    frames = np.arange(audio.shape[1])
+    rising, falling = frames / (_EDGE_S * rate), frames[::-1] / (5 * _EDGE_S * rate)
+    return (audio * np.sin(np.pi / 2 * np.minimum(np.minimum(rising, falling), 1)) ** 2).astype(np.float32)

@@ -15,7 +15,12 @@ from organtool.table import FORMAT_VERSION, Table
 
 SUFFIXES = {TableFormat.BINARY: ".otab", TableFormat.JSON: ".otab.json", TableFormat.CSV: ".otab.csv"}
 ENCODERS = {TableFormat.BINARY: binary.encode, TableFormat.JSON: text.encode_json, TableFormat.CSV: text.encode_csv}
-_DECODERS = {binary.MAGIC: binary.decode, b"{": text.decode_json, b"# format_version=": text.decode_csv}
+_DECODERS = {
+    binary.MAGIC: binary.decode,
+    b"{": text.decode_json,
+    b"# format_version=": text.decode_csv,
+    b'"# format_version=': text.decode_csv,
+}
 _REMEDY = "Make it again with 'organtool align'"
 
 
@@ -34,7 +39,13 @@ def _is_replaceable(start: bytes) -> bool:
 
 
 def is_table(start: bytes) -> bool:
-    return start.removeprefix(codecs.BOM_UTF8).lstrip().startswith(tuple(_DECODERS))
+    return _without_mark(start).startswith(tuple(_DECODERS))
+
+
+def _without_mark(data: bytes) -> bytes:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16", "replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8).lstrip()
 
 
 def read_table(path: str | os.PathLike[str]) -> Table:
@@ -44,7 +55,7 @@ def read_table(path: str | os.PathLike[str]) -> Table:
 
 
 def decode_table(data: bytes, name: str) -> Table:
-    data = data.removeprefix(codecs.BOM_UTF8).lstrip()
+    data = _without_mark(data)
     decode = next((decode for start, decode in _DECODERS.items() if data.startswith(start)), None)
     if decode is None:
         raise InputError("is not a table", "Give a file that 'organtool align' wrote", name)
@@ -56,8 +67,9 @@ def decode_table(data: bytes, name: str) -> Table:
         table = Table(**fields)
     except KeyError as error:
         raise InputError(f"is not a whole table: it lacks {error}", _REMEDY, name) from None
-    except (ValueError, TypeError, OverflowError, RecursionError, csv.Error) as error:
-        raise InputError(f"cannot be read as a table: {error}", _REMEDY, name) from None
+    except (ValueError, TypeError, IndexError, AttributeError, OverflowError, RecursionError, csv.Error) as error:
+        cause = error if isinstance(error, binary.TableError) else "a value is missing, or is no number"
+        raise InputError(f"cannot be read as a table: {cause}", _REMEDY, name) from None
     if not _is_consistent(table):
         raise InputError("cannot be read as a table: its header contradicts its cells", _REMEDY, name)
     return table

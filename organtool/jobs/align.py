@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from organtool.batch.journal import appending, read_journal, write_journal
+from organtool.batch.lock import locked
 from organtool.batch.outcome import Outcome, Pairs, real_joints, status_of
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.choices import Curve, PlotFormat, TableFormat, choice
-from organtool.errors import InputError, NothingToAlignError, Problem, UsageError
+from organtool.errors import InputError, NothingToAlignError, Problem
 from organtool.jobs import align_index as index_file
 from organtool.jobs.align_index import Aligned
 from organtool.jobs.align_worker import AlignJob, Task
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import Attack, Joint, Place, SampleSet
-from organtool.output import remove_partial_files
 from organtool.settings import Settings
 
 
@@ -63,15 +63,13 @@ def align_set(
     """
     extras = Curve.RAISED_COSINE if previews else None, PlotFormat.PNG if plots else None
     job = AlignJob(Path(out).absolute(), Settings(window, fade, lead_in), choice(TableFormat, format), *extras)
-    plan = plan_alignment(Source.of(source, ranks, files, definition, use_definition), job.out)
-    with library_workers(executor, progress) as workers:
+    with locked(job.out), library_workers(executor, progress) as workers:
+        plan = plan_alignment(Source.of(source, ranks, files, definition, use_definition), job.out)
         return run_alignment(plan, job, workers, force=force).index
 
 
 def plan_alignment(source: Source, out: Path) -> Plan:
     """A source that cannot be read still gets an index, unless that would replace the index of an earlier run."""
-    if out.exists() and not out.is_dir():
-        raise UsageError("is a file", "Give a folder for the output", str(out))
     try:
         return make_plan(source)
     except (InputError, NothingToAlignError) as error:
@@ -106,6 +104,5 @@ def run_alignment(plan: Plan, job: AlignJob, workers: Workers, *, force: bool = 
     pairs = real_joints([(joint, records[joint.stem].outcome) for joint in plan.every_joint if joint.stem in records])
     index = index_file.write_index(job.out, plan.sample_set, pairs)
     write_journal(job.out, [records[stem] for stem in sorted(records)])
-    remove_partial_files(job.out)
     pairs = [(joint, outcome) for joint, outcome in pairs if joint.stem in asked]
     return Run(index, pairs, sum(joint.stem not in redone for joint, _ in pairs))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,8 +13,9 @@ from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.checks.attacks import attack_findings
 from organtool.checks.choices import choice_findings
-from organtool.checks.codes import ERROR, NOTE, WARNING, Finding
-from organtool.checks.files import file_findings
+from organtool.checks.codes import CODES, ERROR, NOTE, WARNING, Finding
+from organtool.checks.files import file_findings, unmarked_finding
+from organtool.checks.grandorgue import grandorgue_findings
 from organtool.checks.markers import heard_findings, marker_findings
 from organtool.checks.releases import release_findings
 from organtool.choices import Engine, choice
@@ -27,6 +29,7 @@ from organtool.measures.hearing import Heard
 from organtool.settings import Settings
 
 _HEARD_KEY_OFFS = 12
+_SEVERITIES = {"engine-refuses": ERROR, "definition": WARNING}  # of what a definition's reader notices
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,10 @@ def examine(plan: Plan, settings: Settings, engine: Engine, workers: Workers) ->
     for stem, finding in choice_findings([joint for joint in playable if joint.attack not in partly_seen]):
         by_stem[stem].append(finding)
     by_joint = [sorted(by_stem[joint.stem], key=lambda finding: finding.order) for joint, _ in pairs]
-    found = [Finding(notice.file, notice.code, WARNING, notice.text) for notice in plan.sample_set.notices]
+    found = [
+        Finding(notice.file, notice.code, _SEVERITIES.get(notice.code, NOTE), notice.text)
+        for notice in plan.sample_set.notices
+    ]
     # Several attacks may each find the same fault in one release. The worst of them speaks for all.
     unique: dict[tuple[str, str, str], Finding] = {}
     for finding in sorted((one for row in [found, *by_joint] for one in row), key=lambda finding: finding.order):
@@ -140,6 +146,7 @@ def examine_group(
         return Checked(round(table_fit(table, audio.judged_span).mean_db, 1), heard, worst_position)
 
     examined = []
+    of_pipe: list[Finding] = []
     for joint in group:
         findings: list[Finding] = []
         outcome = attempt(opener, joint, partial(work, findings))
@@ -148,10 +155,33 @@ def examine_group(
                 of_file[file] = _examine_file(opener.reader, file)
             findings += of_file[file]
         if outcome.problem:
-            findings.append(_finding_of(outcome.problem, outcome.status))
+            findings.append(
+                _unmarked(opener.reader, joint, outcome.problem) or _finding_of(outcome.problem, outcome.status)
+            )
+        if joint.pipe and joint.pipe.entry:
+            of_pipe += grandorgue_findings(opener.reader, joint)
         findings += [Finding(one.file, one.code, NOTE, one.text) for one in outcome.notices if one.code == "oddity"]
-        examined.append((joint, outcome, list(dict.fromkeys(findings))))
+        examined.append((joint, outcome, findings))
+    # What the engine makes of a file holds for the whole attack, even where it was met in a joint that is void.
+    separate = {joint.files[-1].name for joint in group if joint.release and not joint.release.embedded} - {
+        group[0].attack.file.name
+    }
+    for joint, _, findings in examined:
+        own = (one for one in of_pipe if one.path not in separate or one.path == joint.files[-1].name)
+        findings[:] = _told_once([*findings, *own])
     return examined
+
+
+def _told_once(findings: list[Finding]) -> list[Finding]:
+    """A file that the engine's own rules speak of needs no note on what is odd about it."""
+    spoken = {one.path for one in findings if one.code in _SEVERITIES and one.severity != NOTE}
+    return [one for one in dict.fromkeys(findings) if one.code != "oddity" or one.path not in spoken]
+
+
+def _unmarked(reader: Reader, joint: Joint, problem: Problem) -> Finding | None:
+    with suppress(OrgantoolError):
+        return unmarked_finding(reader.recording(joint.attack.file)) if problem.code == "no-loop" else None
+    return None
 
 
 def _examine_file(reader: Reader, file: File) -> list[Finding]:
@@ -164,5 +194,7 @@ def _examine_file(reader: Reader, file: File) -> list[Finding]:
 
 
 def _finding_of(problem: Problem, status: Status) -> Finding:
-    severity = ERROR if status is Status.FAILED else NOTE if problem.code == "skipped" else WARNING
-    return Finding(problem.file, problem.code, severity, problem.cause)
+    code = problem.code if problem.code in CODES else "skipped"
+    severity = ERROR if status is Status.FAILED else NOTE if code == "skipped" else WARNING
+    remedy = f"{problem.remedy}." if status is Status.FAILED and problem.remedy else ""
+    return Finding(problem.file, code, severity, problem.cause, remedy=remedy)

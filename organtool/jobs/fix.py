@@ -1,16 +1,17 @@
 """Write a copy of a set with better markers and fades."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from organtool.batch.lock import locked
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Engine
-from organtool.editor.copy import write_copy, write_definition
+from organtool.editor.copy import Makers, write_copy, write_definition
 from organtool.editor.definition import CUE_POINT, FADE, Setting, with_settings
 from organtool.editor.layout import copy_targets
 from organtool.editor.patch import with_marker
@@ -22,8 +23,6 @@ from organtool.loader.model import SampleSet
 from organtool.loader.sets.ini import read_text
 from organtool.mender.change import Change, Limits
 from organtool.settings import USUAL_LEAD_IN_S, Settings
-
-Makers = dict[File, Callable[[], bytes]]
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,9 @@ def fix_set(
 def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers) -> Fixed:
     sample_set, job = plan.sample_set, options.job(plan)
     if options.definition_only and sample_set.kind != "GrandOrgue":
-        raise UsageError("is not read by a GrandOrgue definition", "Leave out --definition-only", str(plan.path))
+        names = ", ".join(sample_set.definitions[:8])
+        remedy = f"Choose one with --definition: {names}" if names else "Give one, or leave out --definition-only"
+        raise UsageError("is not being read by a GrandOrgue definition", remedy, str(plan.path))
     targets = copy_targets(sample_set, plan.path, out) if out and not options.definition_only else {}
     engine = job.limits.engine
     mended = workers.map(job, find_units(plan, engine))
@@ -108,7 +109,8 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
         )
     elif out:
         rows = [*earlier_changes(plan.path), *(change.row() for change in changes)]
-        problems += write_copy(targets, makers, out, rows, workers.progress)
+        with locked(out):
+            problems += write_copy(targets, makers, out, rows, workers.progress)
     left = [notice for one in mended for notice in one.left]
     return Fixed(engine, sum(one.releases for one in mended), changes, left, list(dict.fromkeys(problems)), out)
 

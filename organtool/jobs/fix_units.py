@@ -4,14 +4,15 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from organtool.batch.outcome import Status, attempt, unexpected
+from organtool.batch.outcome import Status, attempt
 from organtool.batch.plan import Plan
 from organtool.choices import Engine
 from organtool.editor.definition import changed_entries
 from organtool.editor.patch import with_marker
 from organtool.editor.record import earlier_changes
-from organtool.errors import InputError, Notice, Problem
+from organtool.errors import InputError, Notice, Problem, unexpected
 from organtool.joint_audio import JointAudio, JointOpener
+from organtool.loader.audio.strict import read_strictly
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Joint, MarkerId, Pipe, Release, SampleSet
 from organtool.loader.sets.ini import read_text
@@ -129,7 +130,11 @@ class FixJob:
             audio = movable.lead
             if change := mend_for_tables(movable):
                 is_old = self._was_moved(unit, audio) or self._is_added_cue_point(audio)
-                if obstacle := _MOVED_BEFORE if is_old else self._obstacle(audio, change.to_frame):
+                if (
+                    obstacle := _MOVED_BEFORE
+                    if is_old
+                    else self._unseen(audio) or self._obstacle(audio, change.to_frame)
+                ):
                     mended.left.append(Notice("left", audio.release.file.name, obstacle))
                 else:
                     mended.changes.append(change)
@@ -138,6 +143,11 @@ class FixJob:
         # A second search would start from the moved marker, and go past the limit.
         if any(self._was_moved(unit, one.lead) for one in releases):
             mended.left += [Notice("left", one.lead.release.file.name, _MOVED_BEFORE) for one in releases]
+            return
+        if unseen := [
+            Notice("left", one.lead.release.file.name, why) for one in releases if (why := self._unseen(one.lead))
+        ]:
+            mended.left += unseen
             return
         for at, movable in enumerate(releases):
             audio, marker = movable.lead, movable.lead.tail.marker_frame
@@ -178,12 +188,25 @@ class FixJob:
         release, has_cue = audio.release, audio.release_recording.marker_frame is not None
         return bool(release.entry) and (self.definition_only or release.marker_frame is not None or not has_cue)
 
+    def _unseen(self, audio: JointAudio) -> str:
+        """Why GrandOrgue would not play this release as it is modelled."""
+        release = audio.release
+        if release.entry or self.limits.engine is Engine.GRANDORGUE:
+            strict = read_strictly(memoryview(audio.opener.reader.content(release.file)))
+            if strict.refusal:
+                return f"GrandOrgue cannot load it, as {strict.refusal[0]}"
+            if release.embedded and not (strict.loops and strict.cue is not None):
+                return "GrandOrgue takes no release from it; see 'organtool check'"
+            if release.marker_frame is None and (strict.cue or 0) != audio.tail.marker_frame:
+                return "GrandOrgue takes another cue; see 'organtool check'"
+        return ""
+
     def _obstacle(self, audio: JointAudio, frame: int) -> str:
         release = audio.release
         if self.is_in_definition(audio):
             return ""
-        if release.marker_frame is not None:
-            return "the definition does not start this release at the file's marker"
+        if release.marker_frame is not None or release.is_start_unsure:
+            return "the definition may not start this release at the file's marker"
         if is_absolute(release.file.name) and release.entry:
             return "the definition names it by an absolute path, so a copy would not be played; use --definition-only"
         try:

@@ -68,7 +68,9 @@ def describe_set(sample_set: SampleSet, ranks: Sequence[str] = (), files: Sequen
 
     pipes = [pipe_row(pipe) for pipe in sample_set.pipes if is_chosen(pipe)]
     if not pipes and (ranks or files):
-        raise nothing_matches([*ranks, *files])
+        raise nothing_matches(
+            ranks, files, (place.rank for pipe in sample_set.pipes for place in (pipe.place, *pipe.aliases))
+        )
     return {
         "name": sample_set.name,
         "kind": sample_set.kind,

@@ -8,23 +8,21 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
-
-from organtool.arrays import Audio
 from organtool.batch.outcome import Outcome, Status, attempt
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan
 from organtool.checks.codes import CODES
 from organtool.choices import Engine
-from organtool.exporter.preview import write_previews
+from organtool.exporter.preview import with_soft_edges, write_previews
 from organtool.jobs.check import Examination, examine
 from organtool.jobs.fix import FixOptions
 from organtool.jobs.fix_units import FixJob, Unit, find_units
 from organtool.jobs.preview import artefact_alone
+from organtool.jobs.report_seams import make_seam_card
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Joint
 from organtool.measures.hearing import Heard, with_past
-from organtool.output import remove_partial_files, write_whole
+from organtool.output import write_whole
 from organtool.player.crossfade import render
 from organtool.settings import Settings
 from organtool.views.joint_plot import write_plot
@@ -35,7 +33,7 @@ from organtool.views.pages import page
 ASSETS = "report-files"
 WAYS = {"recorded": "As recorded", "grandorgue": "GrandOrgue now", "fixed": "GrandOrgue after fix", "table": "By table"}
 _ASSET_NAME = re.compile(r"joint-\d+\.((full\.)?png|preview\.[a-z-]+\.wav)")
-_BEFORE_S, _AFTER_S, _EDGE_S = 0.5, 0.8, 0.03
+_BEFORE_S, _AFTER_S = 0.5, 0.8
 
 
 @dataclass(frozen=True)
@@ -77,6 +75,11 @@ def write_report(
     ]
     cards = workers.map(partial(_make_card, settings, engine, FixOptions(Engine.GRANDORGUE).job(plan), out), tasks)
 
+    attacks = {joint.attack.file.name: joint.attack.file for joint, _ in pairs}
+    faulted = [finding for finding in examination.findings if finding.loop]
+    bad_seams = [(f"{ASSETS}/joint-{at}", attacks[one.path], one) for at, one in enumerate(faulted[:worst])]
+    seams = workers.map(partial(make_seam_card, out), bad_seams)
+
     kinds = groupby(examination.findings, lambda one: (one.severity, one.code))
     html = page(
         "report.html",
@@ -90,13 +93,16 @@ def write_report(
         codes=CODES,
         ways=WAYS,
         cards=list(zip(chosen, cards, strict=True)),
+        seams=seams,
+        more_seams=len(faulted) - len(seams),
         joints=rows,
         map=organ_map([joint for joint, _ in pairs], [row["grade"] != Status.SKIPPED for row in rows]),
         passages=passages or {},
     )
     write_whole(out / "report.html", html)
     made = [one.result for one in cards if one.result]
-    _remove_old_assets(out, {name for card in made for name in (card.picture, card.figure, *card.sounds.values())})
+    current = {name for card in made for name in (card.picture, card.figure, *card.sounds.values())}
+    _remove_old_assets(out, current | {name for seam in seams for name in seam.sounds.values()})
     return out / "report.html", examination
 
 
@@ -124,7 +130,7 @@ def _make_card(
         )
         write_plot(audio, table, out / f"{stem}.full.png", position, engine)
 
-        sounds = {way: _with_soft_edges(sound, note.rate) for way, sound in sounds.items()}
+        sounds = {way: with_soft_edges(sound, note.rate) for way, sound in sounds.items()}
         sounds["click"] = artefact_alone(note, tail, key_offs[engine])
         names = {way: f"{stem}.preview.{way}.wav" for way in sounds}
         write_previews({out / names[way]: sound[:2] for way, sound in sounds.items()}, note.rate, bits=16, boost=True)
@@ -134,17 +140,9 @@ def _make_card(
     return attempt(JointOpener(settings), joint, work)
 
 
-def _with_soft_edges(audio: Audio, rate: int) -> Audio:
-    """So that the ends of the excerpt make no click of their own."""
-    frames = np.arange(audio.shape[1])
-    rising, falling = frames / (_EDGE_S * rate), frames[::-1] / (5 * _EDGE_S * rate)
-    return (audio * np.sin(np.pi / 2 * np.minimum(np.minimum(rising, falling), 1)) ** 2).astype(np.float32)
-
-
 def _remove_old_assets(out: Path, current: set[str]) -> None:
     """Those of an earlier report would only swell the folder that gets sent."""
     for path in (out / ASSETS).glob("joint-*"):
         if _ASSET_NAME.fullmatch(path.name) and f"{ASSETS}/{path.name}" not in current:
             with suppress(OSError):
                 path.unlink()
-    remove_partial_files(out / ASSETS)

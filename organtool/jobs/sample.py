@@ -88,7 +88,10 @@ def align_arrays(
     held = _planar(attack, rate, "attack")
     release_rate = rate if release_rate is None else release_rate
     released = held if release is None else _planar(release, release_rate, "release")
-    pairs = tuple((int(start), int(end)) for start, end in loops)
+    try:
+        pairs = tuple((int(start), int(end)) for start, end in loops)
+    except (TypeError, ValueError, OverflowError):
+        raise UsageError("the loops are not pairs of frames", "Give them as in [(first, last)]") from None
     if not pairs or (release is None and marker_frame is None):
         raise NothingToAlignError("there is no loop or no release", "Give loops, and a release or a marker_frame")
     if len(pairs) > limits.MARKERS or not all(0 <= start < end < held.shape[1] for start, end in pairs):
@@ -106,7 +109,10 @@ def align_arrays(
 
 
 def _planar(audio: ArrayLike, rate: int, what: str) -> Audio:
-    array = np.asarray(audio)
+    try:
+        array = np.asarray(audio)
+    except ValueError:
+        raise UsageError(f"the {what} has rows of different lengths", "Give (frames,) or (frames, channels)") from None
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or not array.size or array.shape[1] > limits.CHANNELS:
         raise UsageError(f"the {what} is shaped {array.shape}", "Give (frames,) or (frames, channels)")

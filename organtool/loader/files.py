@@ -28,8 +28,15 @@ class File:
     path: str = ""  # of the file or its package; empty where it was not found
     member: zipfile.ZipInfo | None = field(default=None, compare=False)
     remark: str = field(default="", compare=False)  # why it was not found, or what is odd about its name
+    absent: tuple[str, str] | None = field(
+        default=None, compare=False
+    )  # a folder that is missing with it, and the cause
 
     def missing(self) -> InputError:
+        if self.absent:  # the same error for all its files, so that it is told once
+            return InputError(
+                self.absent[1], "Install or unpack it, or correct its name", self.absent[0], "missing-file"
+            )
         cause = self.remark if self.remark and not self.path else "is missing"
         return InputError(cause, "Restore the file, or correct its name", self.name, "missing-file")
 

@@ -1,6 +1,7 @@
 """Pair each attack with every release that can follow it, and narrow the pairs to those a user asks for."""
 
-from collections.abc import Iterator, Sequence
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 
 from organtool import limits
@@ -81,10 +82,16 @@ def select(joints: list[Joint], ranks: Sequence[str], files: Sequence[str]) -> l
         if is_wanted([place.rank for place in joint.places], [file.name for file in joint.files], ranks, files)
     ]
     if not chosen:
-        raise nothing_matches([*ranks, *files])
+        raise nothing_matches(ranks, files, (place.rank for joint in joints for place in joint.places))
     return chosen
 
 
-def nothing_matches(patterns: Sequence[str]) -> UsageError:
+def nothing_matches(ranks: Sequence[str], files: Sequence[str], known_ranks: Iterable[str]) -> UsageError:
+    known = {folded(name): name for name in known_ranks}
+    wanted = [folded(pattern) for pattern in ranks if not is_wanted(list(known), [], [pattern], ())]
+    near = [name for pattern in wanted for name in known if pattern.strip("*") in name]
+    near = near or [name for pattern in wanted for name in difflib.get_close_matches(pattern, known)]
     remedy = "See the ranks and files with 'organtool inspect'; * stands for any text"
-    return UsageError(f"nothing matches {' and '.join(patterns)}", remedy)
+    if near:
+        remedy = "Try " + " or ".join(f'--rank "{known[name]}"' for name in list(dict.fromkeys(near))[:4])
+    return UsageError(f"nothing matches {' and '.join([*ranks, *files])}", remedy)

@@ -9,7 +9,7 @@ from organtool.sounds import Loop
 
 NO_LIMIT_MS = 99_999  # what sets write for a release that follows any hold
 
-MarkerId = tuple[File, int | None]
+MarkerId = tuple[File, int | None, int | None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +19,8 @@ class Attack:
     loops: tuple[Loop, ...] = ()  # these replace the file's own
     loop_crossfade_ms: float = 0
     start_frame: int = 0
+    least_velocity: int = field(default=0, compare=False)
+    most_gap_ms: int | None = field(default=None, compare=False)  # for a key that is struck again quickly
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +32,9 @@ class Release:
     end_frame: int | None = None  # exclusive
     fade_ms: float | None = None
     embedded: bool = False  # the tail of an attack, which is there only if that file has a loop and a cue
+    marker_number: int | None = None  # which of the file's cues, from 1, as Hauptwerk counts them
+    is_start_unsure: bool = False  # the definition says it in a way that is not understood
+    is_defined: bool = False  # a definition makes the engine play it, whatever it holds
     may_be_short: bool = False  # one of several whose hold limits are unknown
     # The section and key that name it in a GrandOrgue definition.
     entry: tuple[str, str] | None = field(default=None, compare=False)
@@ -37,7 +42,7 @@ class Release:
     @property
     def marker_id(self) -> MarkerId:
         """Equal for releases that start at the same marker."""
-        return self.file, self.marker_frame
+        return self.file, self.marker_frame, self.marker_number
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,8 +56,12 @@ class Pipe:
     place: Place
     attacks: list[Attack]
     releases: list[Release]
-    tuning_cents: float = 0
+    tuning_cents: float = 0  # the most by which it may be retuned upwards
     pitch_hz: float | None = None  # a definition's word on the recording's pitch
+    gain: float = 1
+    cents: float = 0  # as played in the organ's own temperament
+    intended_note: float | None = None  # to which GrandOrgue's other temperaments retune it
+    pitch_fraction: float | None = None  # GrandOrgue's MIDIPitchFraction, in semitones
     key_number: int | None = None  # GrandOrgue's MIDIKeyNumber
     fade_ms: float | None = None  # GrandOrgue 3.9 gives the pipe's fade to all of its releases
     entry: tuple[str, str] | None = None  # the section and key that name it in a GrandOrgue definition
@@ -73,6 +82,7 @@ class SampleSet:
     definition: File | None = None
     other_files: list[File] = field(default_factory=list)  # pictures and the like, outside the definition's folder
     notes: list[str] = field(default_factory=list)
+    definitions: list[str] = field(default_factory=list)  # that lie in a folder which is read by its names
     notices: list[Notice] = field(default_factory=list)
 
     def engine(self, chosen: str | None, otherwise: Engine = Engine.TABLE) -> Engine:

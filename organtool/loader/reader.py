@@ -57,14 +57,16 @@ def read_note(attack: Attack, recording: Recording) -> tuple[Note, list[Notice]]
     remarks: list[str] = []
     loops = usable_loops(attack.loops, recording.frames, remarks) if attack.loops else recording.loops
     if attack.loops and not loops:
-        raise InputError("no loop of the definition fits this file", "Correct its loop starts and ends", name)
+        raise InputError(
+            "no loop of the definition fits this file", "Correct its loop starts and ends", name, "engine-refuses"
+        )
     loops = tuple(loop for loop in loops if loop[0] >= attack.start_frame)
     if not loops:
         recording.read(0, 1)  # shows damage that would explain it
         why = "".join(f" ({notice.text})" for notice in recording.notices[:1])
         if recording.format == "FLAC" and not why:
             why = " (FLAC keeps loops only with --keep-foreign-metadata)"
-        raise NothingToAlignError(f"has no loop{why}", "If it is a pipe, set a loop in it", name)
+        raise NothingToAlignError(f"has no loop{why}", "If it is a pipe, 'organtool mark' finds one", name, "no-loop")
 
     blend = int(attack.loop_crossfade_ms * recording.rate / 1000)
     fitting = tuple((start, end) for start, end in loops if blend <= min(start, end - start))
@@ -85,15 +87,21 @@ def release_span(attack: Attack, note: Note, release: Release, recording: Record
     notices = [] if is_same_file else file_notices(release.file, recording)
     if release.embedded and not recording.has_release:
         if not is_same_file or (release.marker_frame is None and recording.marker_frame is None):
-            remedy = "Set a cue where the release starts; for a separate release, give the whole set or --release"
+            remedy = "Set one with 'organtool mark'; for a separate release, give the whole set or --release"
             raise NothingToAlignError("has no release marker", remedy, name, "no-release")
         text = "GrandOrgue takes a release from an attack only if the file has a loop and a cue"
         notices.append(Notice("oddity", name, text))
     marker = (recording.marker_frame or 0) if release.marker_frame is None else release.marker_frame
+    if release.marker_number and release.marker_number <= len(recording.cues):
+        marker = recording.cues[release.marker_number - 1]
+    elif (release.marker_number or 0) > 1:
+        notices.append(
+            Notice("oddity", name, f"the definition asks for marker {release.marker_number}, which the file lacks")
+        )
     end = recording.frames if release.end_frame is None else release.end_frame
     if not marker < end <= recording.frames:
         cause = f"the definition puts the release at frames {marker}-{end}, but the file has {recording.frames}"
-        raise InputError(cause, "Correct its CuePoint or ReleaseEnd", name)
+        raise InputError(cause, "Correct its CuePoint or ReleaseEnd", name, "engine-refuses" if release.entry else "")
     if is_same_file and marker < note.frames - 1:
         text = f"the release marker at {marker} lies before the last loop end, {note.frames - 1}"
         notices.append(Notice("marker-inside-loop", name, text))

@@ -12,6 +12,7 @@ from organtool.errors import InputError
 from organtool.loader.files import File
 from organtool.loader.names import folded
 
+_ABSENT = "is a folder of samples, and is missing"
 _ABSOLUTE = re.compile(r"/|[A-Za-z]:/")
 
 
@@ -76,15 +77,23 @@ class Folder:
     def find(self, written: str) -> File:
         written = _normal(written)
         anchor = match[0] if (match := _ABSOLUTE.match(written)) else ""
-        path, parts = self.root / anchor, []
+        path = self.root / anchor
+        parts: list[str] = []
         for part in written.removeprefix(anchor).split("/"):
             matches = [part] if part == ".." else self._listing(path).matching(part)
+            if not matches and len(parts) < written.removeprefix(anchor).count("/"):
+                return File(written, absent=(anchor + "/".join([*parts, part]), _ABSENT))
             if len(matches) != 1:
                 return _unmatched(written, matches)
             path /= matches[0]
             parts.append(matches[0])
         name = anchor + "/".join(parts)
         return File(name, str(path), remark=_case_remark(written, name))
+
+    def inside(self, folder: str) -> list[File]:
+        found = self.find(folder)
+        names = self._listing(Path(found.path)).spellings.values() if found.path else ()
+        return [self.find(f"{found.name}/{name}") for spellings in names for name in spellings if not _is_litter(name)]
 
     def _listing(self, folder: Path) -> _Names:
         if folder not in self._listings:
@@ -107,6 +116,7 @@ class Package:
             raise InputError("is a damaged or incomplete package", "Download it again", str(path)) from None
         self.members = {_normal(_member_name(member)): member for member in members}
         self._names = _Names(self.members)
+        self._folders = {folded(name[: slash.start()]) for name in self.members for slash in re.finditer("/", name)}
 
     def files(self) -> list[File]:
         wanted = (
@@ -121,7 +131,14 @@ class Package:
                 return File(matches[0], str(self.path), self.members[matches[0]], _case_remark(name, matches[0]))
             if matches:
                 break
+        parts = _normal(written).split("/")
+        for folder in ("/".join(parts[:depth]) for depth in range(1, len(parts)) if not matches):
+            if not {folded(folder), folded(_normal(posixpath.join(self.base, folder)))} & self._folders:
+                return File(_normal(written), absent=(folder, f"is a folder of samples, and {self.missing}"))
         return _unmatched(_normal(written), matches, self.missing)
+
+    def inside(self, folder: str) -> list[File]:
+        return [file for file in self.files() if folded(posixpath.dirname(file.name)) == folded(_normal(folder))]
 
 
 def _member_name(member: zipfile.ZipInfo) -> str:

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from organtool.arrays import Audio, Floats
+from organtool.arrays import Audio
 from organtool.correlator.ncc import TINY
-from organtool.sounds import Loop
 
-_PREDICTOR_ORDER = 16
 _CLIPPED_RUN = 3
 
 
@@ -25,36 +23,20 @@ def clipped_runs(audio: Audio) -> int:
     return runs
 
 
-def _across_seam(audio: Audio, loop: Loop, frames: int) -> Floats:
-    """So many frames on each side of the jump from a loop's end to its start."""
-    start, end = loop
-    return audio[:, start + np.arange(-frames, frames) % (end + 1 - start)].astype(float)
+def end_span(frames: int, rate: int) -> tuple[int, int]:
+    """A stretch near the end of a tail. The very end is left out, as a fade-out there would hide a sounding note."""
+    stop = frames - min(frames // 10, rate // 16)
+    return max(stop - min(frames // 5, rate // 8), 0), max(stop, 1)
 
 
-def seam_click(audio: Audio, loop: Loop, frames: int) -> tuple[float, float]:
-    """How far a linear predictor misses at the seam, in dB: over its worst nearby, and over the sound's level."""
-    sound = _across_seam(audio, loop, frames)
-    sound -= sound.mean(1, keepdims=True)
-    history = np.lib.stride_tricks.sliding_window_view(sound, _PREDICTOR_ORDER + 1, axis=1)
-    at_seam = np.zeros(history.shape[1], bool)
-    at_seam[frames - _PREDICTOR_ORDER : frames] = True
-    rows = history[:, ~at_seam].reshape(-1, _PREDICTOR_ORDER + 1)
-    products = rows.T @ rows
-    ridge = (1e-9 * products[0, 0] + TINY) * np.eye(_PREDICTOR_ORDER)
-    misses = abs(history @ np.append(-np.linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1]), 1)).max(0)
-    # The first miss is the size of the step itself. Later ones are that step, magnified by the predictor.
-    over_nearby = (misses[at_seam][:2].max() + TINY) / (misses[~at_seam].max() + TINY)
-    over_level = (misses[at_seam][0] + TINY) / (sound.std() + TINY)
-    return float(20 * np.log10(over_nearby)), float(20 * np.log10(over_level))
+def fall_db(tail: Audio, rate: int) -> float:
+    return level_db(tail[:, : rate // 20]) - level_db(tail[:, slice(*end_span(tail.shape[1], rate))])
 
 
-def seam_jump_db(audio: Audio, loop: Loop, frames: int) -> tuple[float, float]:
-    """The change of level across the seam, and the change that is usual between such stretches of the loop."""
-    start, end = loop
-    sound = _across_seam(audio, loop, frames).astype(np.float32)
-    count = (end + 1 - start) // frames
-    stretches = audio[:, start : start + count * frames].reshape(len(audio), count, frames)
-    changes = abs(np.diff(10 * np.log10(stretches.var(axis=2).mean(0) + TINY)))
-    return level_db(sound[:, frames:]) - level_db(sound[:, :frames]), float(
-        np.percentile(changes, 90)
-    ) if count > 1 else 0
+def is_subsonic(audio: Audio, rate: int, hz: float) -> bool:
+    """Whether nearly all of it is slower than `hz`, by how much it changes in a millisecond."""
+    lag, steps = max(rate // 1000, 1), np.diff(audio[:, :1024])
+    sparse = audio[:, ::lag][:, :2048]
+    if sparse.shape[1] < 3 or np.vdot(steps, steps) > 1e-3 * steps.size * sparse.var():
+        return False
+    return bool(np.square(np.diff(sparse)).mean() < sparse.var(1).mean() * (2 * np.pi * hz * lag / rate) ** 2)

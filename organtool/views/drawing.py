@@ -8,8 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from organtool.arrays import Floats
 from organtool.choices import plot_kind
 from organtool.output import writing
 
@@ -34,6 +37,7 @@ _STYLE = {
     "svg.hashsalt": "organtool",
 }
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_COLUMNS = 900
 _LONGEST_LABEL = 110
 _LOCK = threading.Lock()  # matplotlib's settings are global
 
@@ -52,3 +56,9 @@ def figure(path: Path, width_inches: float, height_inches: float) -> Iterator[Fi
         yield drawn
         with writing(path) as stream:
             drawn.savefig(stream, format=kind, metadata={"Date": None} if kind == "svg" else None)
+
+
+def envelope(axes: Axes, values: Floats, rate: int, start_s: float, colour: str, name: str = "") -> None:
+    edges = np.unique(np.linspace(0, len(values), _COLUMNS, endpoint=False).astype(int))
+    low, high = np.minimum.reduceat(values, edges), np.maximum.reduceat(values, edges)
+    axes.fill_between(start_s + edges / rate, low, high, color=colour, linewidth=0.4, label=name)

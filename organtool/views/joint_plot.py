@@ -14,10 +14,9 @@ from organtool.joint_audio import JointAudio
 from organtool.measures.fit import table_fit
 from organtool.sounds import Note, Tail
 from organtool.table import Table
-from organtool.views.drawing import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, figure, label
+from organtool.views.drawing import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, envelope, figure, label
 from organtool.views.key_off_plot import draw_key_off
 
-_COLUMNS = 900
 _LEGEND = {"loc": "upper right", "ncols": 4}
 
 
@@ -40,20 +39,14 @@ def write_plot(audio: JointAudio, table: Table, path: Path, position: int, engin
         draw_key_off(drawn, grid, audio, table, position, channel, engine)
 
 
-def _envelope(axes: Axes, values: Floats, rate: int, start_s: float, colour: str, name: str = "") -> None:
-    edges = np.unique(np.linspace(0, len(values), _COLUMNS, endpoint=False).astype(int))
-    low, high = np.minimum.reduceat(values, edges), np.maximum.reduceat(values, edges)
-    axes.fill_between(start_s + edges / rate, low, high, color=colour, linewidth=0.4, label=name)
-
-
 def _draw_recording(axes: Axes, audio: JointAudio, tail: Tail, channel: int) -> None:
     note = audio.note
     is_one_file = audio.release.file == audio.joint.attack.file
     marker_s = tail.marker_frame / tail.rate if is_one_file else note.frames / note.rate
     held = audio.attack_recording.read(0, max(note.frames, tail.marker_frame)) if is_one_file else note.audio
     release = tail.audio[channel % len(tail.audio), tail.marker_frame - tail.first_frame :]
-    _envelope(axes, held[channel], note.rate, 0, SKY)
-    _envelope(axes, release, tail.rate, marker_s, ORANGE, "release" if is_one_file else "release (separate file)")
+    envelope(axes, held[channel], note.rate, 0, SKY)
+    envelope(axes, release, tail.rate, marker_s, ORANGE, "release" if is_one_file else "release (separate file)")
     peak = max(float(abs(held[channel]).max()), float(abs(release).max()))
     for number, loop in enumerate(note.loops[:16]):
         height = -peak * (1.15 + 0.4 * number / len(note.loops[:16]))
@@ -89,7 +82,7 @@ def _draw_window(axes: Axes, note: Note, tail: Tail, table: Table, channel: int)
 
 
 def _draw_correlation(axes: Axes, correlation: Floats, rate: int, position: int) -> None:
-    _envelope(axes, correlation, rate, 0, SKY)
+    envelope(axes, correlation, rate, 0, SKY)
     axes.axvline(position / rate, color=VERMILION, label="key-off shown below")
     axes.set(title="Correlation of the note with the release window", xlabel="position (s)", ylabel="correlation")
     axes.set(xlim=(0, len(correlation) / rate), ylim=(-1.05, 1.45), yticks=[-1, -0.5, 0, 0.5, 1])

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, needs, odf, packed, pipe, run, run_json, save, save_all
+from helpers import FIXTURES, aligned, needs, odf, packed, pipe, run, run_json, save, save_all
 
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source, make_plan
@@ -64,7 +64,9 @@ PLANTED = [
     ("hold-tie", {"060.wav": CLEAN, "rel/060.wav": RELEASE}),
     ("damaged-file", {"060.wav": b"RIFF"}),
     ("missing-file", {"a.organ": odf("Pipe001=gone.wav").encode()}),
-    ("definition", {"a.organ": odf("Pipe001=a.wav", pipes=2).encode(), "a.wav": CLEAN}),
+    ("unmarked", {"060.wav": replace(CLEAN, loops=(), marker_frame=None)}),
+    ("silent-channel", {"060.wav": replace(CLEAN, audio=CLEAN.audio * [0, 1])}),
+    ("pitch-tag", {"060.wav": replace(CLEAN, note=0)}),
     ("oddity", {"060.wav": replace(CLEAN, loops=((9, 5), *CLEAN.loops))}),
     ("skipped", {"060.wav": RELEASE}),
 ]
@@ -127,3 +129,42 @@ def test_the_figures_are_for_the_engine_that_is_named(tmp_path):
     assert "dB" not in late[0]["message"]
     assert late[0]["gain_db"] < late[1]["gain_db"]
     assert "In GrandOrgue" in run("check", tmp_path).stdout
+
+
+def leftover(cue):
+    return replace(CLEAN, audio=CLEAN.audio[: END + 3000], marker_frame=cue)
+
+
+@pytest.mark.parametrize("cue", [START + 500, END + 1500])
+def test_a_leftover_cue_gets_no_table_unless_a_definition_plays_it(cue, tmp_path):
+    source = save_all(tmp_path / "set", {"A0/060.wav": leftover(cue), "R0/060.wav": RELEASE})
+    own, separate = aligned(source, tmp_path / "out")
+    assert (own["status"], "never dies away" in own["reason"], separate["status"]) == ("skipped", True, "aligned")
+    assert {one.severity for one in findings(source)} == {"note"}
+    save(source / "a.organ", odf("Pipe001=A0/060.wav").encode())
+    assert aligned(source, tmp_path / "out")[0]["status"] == "aligned"
+    assert {one.code for one in findings(source)} & {"no-decay", "tiny-release"}
+
+
+def test_an_early_marker_is_told_where_the_pipe_stops(tmp_path):
+    sample = pipe(hold_s=3, release_s=1.0, room=1.5)
+    early = replace(sample, loops=((20_000, 20_000 + round(168.56 * 100) - 1),), marker_frame=44_100)
+    (finding,) = [one for one in findings(save(tmp_path / "a.wav", early)) if one.code == "early-marker"]
+    assert finding.better_frame == pytest.approx(3 * 44_100, abs=3000)
+
+
+def test_control_curves_are_passed_over_by_name_or_by_content(tmp_path):
+    curve = replace(
+        CLEAN,
+        audio=0.5 * np.sin(np.arange(44_100) / 44_100 * 10 * np.pi)[:, None],
+        loops=((0, 44_099),),
+        marker_frame=None,
+    )
+    source = save_all(tmp_path, {"060.wav": CLEAN, "trem/060-TremulantPitchWaveform.wav": curve, "wind/060.wav": curve})
+    assert [(one.path, one.severity) for one in findings(source)] == [("wind/060.wav", "note")]
+
+
+def test_a_missing_folder_is_one_error(tmp_path):
+    lines = (f"Pipe00{number}=Flute/{number}.wav" for number in range(1, 10))
+    (finding,) = findings(save(tmp_path / "a.organ", odf(*lines, pipes=9).encode()))
+    assert (finding.path, finding.code) == ("Flute", "missing-file")

@@ -8,6 +8,7 @@ import pytest
 from helpers import FIXTURES, odf, pipe, run, run_json, save, save_all, tone
 
 import organtool
+from organtool.cli import app
 
 FLUE = FIXTURES / "pipes/flue.wav"
 SMALL = FIXTURES / "format-1/small.otab"
@@ -121,3 +122,42 @@ def test_the_demo_leaves_a_folder_that_is_not_its_own(tmp_path):
     note = save(tmp_path / "Demo organ/README.txt", b"mine")
     run("demo", "-o", tmp_path, code=2)
     assert note.read_bytes() == b"mine"
+
+
+@pytest.mark.parametrize("command", ["align", "report", "fix", "mark", "preview"])
+def test_an_output_that_is_a_file_is_called_so(command, tmp_path):
+    assert "is a file" in run(command, FLUE, "-o", save(tmp_path / "out", b""), code=2).stderr
+
+
+def test_messages_name_the_way_forward(tmp_path):
+    source = save_all(tmp_path / "set", {"Posaune 16/036.wav": tone(), "deep/a.organ": odf("Pipe001=a.wav").encode()})
+    assert 'Try --rank "Posaune 16"' in run("check", source, "--rank", "posaune", code=2).stderr
+    assert "--definition: deep/a.organ" in run("fix", source, "--definition-only", "--dry-run", code=2).stderr
+    archive = save(tmp_path / "new/set.7z", b"7z\xbc\xaf'\x1c")
+    assert "Unpack it" in run("inspect", archive, code=1).stderr
+    assert "Unpack it" in run("inspect", archive.parent, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["check"],
+        ["compare"],
+        ["inspect"],
+        ["fix", "--dry-run"],
+        ["mark", "--dry-run", "--redo", "loops"],
+        ["align", "-o", "out"],
+    ],
+)
+def test_output_fits_80_columns(command, tmp_path):
+    name = "The great organ of the cathedral/Second division/Principal 8 front/060-C.wav"
+    source = save_all(tmp_path / "set", {name: pipe(marker_delay_s=0.01)})
+    result = run(command[0], source, *command[1:], cwd=tmp_path, env={**os.environ, "COLUMNS": "80"})
+    assert 60 < max(map(len, (result.stdout + result.stderr).splitlines())) < 80
+
+
+def test_patterns_are_not_expanded_on_windows(tmp_path, monkeypatch):
+    seen = {}
+    monkeypatch.setattr(app, "make_app", lambda _: lambda **options: seen.update(options))
+    app.run(["align", "--files", "*"])
+    assert (seen["args"], seen["windows_expand_args"]) == (["align", "--files", "*"], False)

@@ -117,3 +117,24 @@ def test_a_table_replaces_only_a_table(content, tmp_path):
         organtool.write_table(TABLE, tmp_path / "a.json")
     with pytest.raises(organtool.UsageError, match="not replaced"):
         organtool.write_table(TABLE, save(tmp_path / "a.wav", content))
+
+
+def respelt(line, delimiter, order):
+    if line.startswith("#"):
+        return f'"{line}"' + delimiter * 3
+    cells = [line.split(",")[at] for at in order]
+    return delimiter.join(cell.replace(".", ",") if delimiter == ";" else cell for cell in cells)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (0, 1, 3, 2), (3, 2, 1, 0)])
+def test_csv_is_read_by_column_name_however_it_was_saved(delimiter, order):
+    lines = ENCODERS[TableFormat.CSV](TABLE).decode().splitlines()
+    assert decode_table("\r\n".join(respelt(line, delimiter, order) for line in lines).encode(), "") == TABLE
+
+
+def test_a_bad_cell_is_not_explained_in_pythons_words():
+    data = ENCODERS[TableFormat.CSV](TABLE)
+    for old, new, cause in ((b"\n64,", b"\n64,x", "is no number"), (b"gain", b"level", "no column named gain")):
+        with pytest.raises(organtool.InputError, match=cause):
+            decode_table(data.replace(old, new), "")

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import subprocess
+import sys
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from dataclasses import replace
@@ -14,6 +15,7 @@ from helpers import aligned, command, odf, pipe, run, save, save_all, tone, tree
 
 import organtool
 from organtool import joint_audio
+from organtool.batch.lock import locked
 from organtool.jobs import align_worker
 from organtool.synth.wav import split
 
@@ -175,3 +177,34 @@ def test_an_attack_is_transformed_once_for_all_its_releases(source, tmp_path, mo
     alone = organtool.align_sample(source / "B/036.wav", source / "B/rel99999/036.wav")
     assert organtool.read_table(tmp_path / long["table"]) == alone
     assert organtool.read_table(tmp_path / short["table"]).covered_frames < alone.covered_frames
+
+
+def test_a_second_run_into_one_folder_is_refused(source, tmp_path):
+    with locked(tmp_path / "out"):
+        assert "another run" in run("align", source, "-o", tmp_path / "out", code=1).stderr
+        with pytest.raises(organtool.OutputError, match="another run"):
+            aligned(source, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+def test_ctrl_c_while_spawned_workers_start_prints_no_traceback(source, tmp_path):
+    start = (
+        "from organtool.batch import parallel; parallel.START_METHOD = 'spawn'; from organtool.cli import main; main()"
+    )
+    arguments = [sys.executable, "-c", start, "align", source, "-o", tmp_path / "out", "-j", "2"]
+    process = subprocess.Popen(arguments, stderr=subprocess.PIPE, start_new_session=True)
+    while process.poll() is None and not (tmp_path / "out/.organtool-journal.jsonl").exists():
+        time.sleep(0.002)
+    time.sleep(0.08)
+    os.killpg(process.pid, signal.SIGINT)
+    assert (process.communicate()[1], process.returncode) == (b"Stopped. No file is half written.\n", 130)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="limits the size of files")
+def test_a_disk_that_fills_under_several_workers_leaves_no_partial_file(source, tmp_path):
+    start = "from resource import *; setrlimit(RLIMIT_FSIZE, (9000, 9000)); from organtool.cli import main; main()"
+    result = subprocess.run(
+        [sys.executable, "-c", start, "preview", source, "-o", tmp_path / "out", "-j", "2"], capture_output=True
+    )
+    assert (result.returncode, b"Free some space" in result.stderr, tree(tmp_path / "out")) == (1, True, {})

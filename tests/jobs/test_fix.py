@@ -9,6 +9,7 @@ import pytest
 from helpers import needs, odf, opened, package, packed, pipe, run, run_json, save, save_all, tree
 from loader.sets.test_definitions import hauptwerk_set
 
+import organtool
 from organtool.editor.definition import CUE_POINT, Setting, changed_entries, with_settings
 from organtool.editor.patch import with_marker
 from organtool.synth.wav import chunk, wav_bytes
@@ -155,3 +156,20 @@ def test_pictures_outside_the_folder_are_copied_too(tmp_path):
     source = save_all(tmp_path / "set", {"go/a.organ": text, "go/a.wav": LATE, "art/console.png": b"png"})
     run(*FOR_TABLES, source / "go/a.organ", "-o", tmp_path / "out")
     assert set(tree(tmp_path / "out")) == {*tree(source), RECORD}
+
+
+def test_a_file_browsers_litter_does_not_stop_a_resumed_copy(tmp_path):
+    source = save_all(tmp_path / "set", {"a.wav": LATE, ".DS_Store": b"1", "Thumbs.db": b"1"})
+    run(*FOR_TABLES, source, "-o", tmp_path / "out")
+    save_all(tmp_path / "out", {".DS_Store": b"2", "Thumbs.db": b"2"}).joinpath("a.wav").unlink()
+    run(*FOR_TABLES, source, "-o", tmp_path / "out")
+    assert opened(tree(tmp_path / "out")["a.wav"]).marker_frame < LATE.marker_frame
+
+
+def test_both_headers_of_a_member_agree_past_2_gib(tmp_path, monkeypatch):
+    source = package(tmp_path / "a.orgue", {"a.wav": LATE, "b.wav": GOOD, "c.txt": b"small"})
+    monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 300_000)
+    organtool.fix_set(source, tmp_path / "out", engine="table")
+    data, members = (tmp_path / "out/a.orgue").read_bytes(), zipfile.ZipFile(tmp_path / "out/a.orgue").infolist()
+    assert [data[member.header_offset + 4] for member in members] == [member.extract_version for member in members]
+    assert members[-1].extract_version == 45

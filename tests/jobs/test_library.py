@@ -7,11 +7,11 @@ from helpers import pipe, run_json, save, save_all
 import organtool
 
 
-@pytest.mark.parametrize("name", ["check", "compare", "fix"])
+@pytest.mark.parametrize("name", ["check", "compare", "fix", "mark"])
 def test_a_function_returns_what_its_command_prints(name, tmp_path):
     source = save_all(tmp_path, {"a/060.wav": pipe(), "a/061.wav": pipe(marker_delay_s=0.01), "b/060.wav": pipe()})
     function, calls = getattr(organtool, f"{name}_set"), []
-    printed = run_json(name, source, "--rank", "a", *["--dry-run"] * (name == "fix"))
+    printed = run_json(name, source, "--rank", "a", *["--dry-run"] * (name in ("fix", "mark")))
     assert function(source, ranks="a", progress=lambda *both: calls.append(both)) == printed
     assert calls == [(1, 2), (2, 2)]
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:

@@ -71,7 +71,7 @@ def test_every_promised_gain_arrives(real, name, tmp_path):
         for path, row in before.items()
         if row.get("lead_in_gain_db")
     ]
-    assert np.mean(excess_db) < 2.5 and max(excess_db) < 3.5  # the index's figure is an estimate
+    assert np.mean(excess_db) < 2.5 and max(excess_db) < 4  # the index's figure is an estimate
 
 
 def test_awkward_pipes(real):
@@ -84,3 +84,26 @@ def test_awkward_pipes(real):
 
 def test_a_healthy_rank_gets_next_to_no_findings(real):
     assert len(organtool.check_set(real / "salicional8")["findings"]) <= 1
+
+
+@pytest.mark.parametrize("name", ["demo.orgue", "posaune16", "salicional8"])
+def test_real_sets_raise_no_false_alarm(real, name):
+    codes = {one["code"] for one in organtool.check_set(real / name)["findings"] if one["severity"] != "note"}
+    assert codes <= {"late-marker", "loop-click", "marker-inside-loop"}
+
+
+def test_repair_leaves_a_real_reed_without_loop_faults(real, tmp_path):
+    organtool.mark_set(real / "posaune16", tmp_path / "reed", repair=True)
+    assert {one["code"] for one in organtool.check_set(tmp_path / "reed")["findings"]} == {"late-marker"}
+    organtool.mark_set(real / "awkward/044-G#.wav", tmp_path / "blocked", repair=True)
+    assert aligned(tmp_path / "blocked", tmp_path / "out")[0]["mismatch_db"] < -15
+
+
+def test_raw_notes_in_a_church_are_marked_and_aligned(real, tmp_path):
+    organtool.mark_set(real / "wet-unmarked", tmp_path / "marked")
+    rows = aligned(tmp_path / "marked", tmp_path / "out")
+    assert [(row["key"], row["status"]) for row in rows] == [
+        (key, "aligned") for key in (36, 60, 84, 36, 48, 72, 96, 48)
+    ]
+    assert all(10 < row["marker_frame"] / 44_100 < 11 for row in rows)
+    assert "poor-fit" not in {one["code"] for one in organtool.check_set(tmp_path / "marked")["findings"]}

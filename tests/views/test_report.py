@@ -2,8 +2,11 @@ import json
 import os
 import re
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pytest
+import soundfile
 from helpers import odf, pipe, run, save_all, tree
 from playwright.sync_api import sync_playwright
 
@@ -125,3 +128,14 @@ def test_a_card_that_fails_says_so(tmp_path, monkeypatch):
     plan = make_plan(Source(save_all(tmp_path / "set", {"a.wav": pipe()})))
     path, _ = report_job.write_report(plan, Settings(), Engine.TABLE, tmp_path, Workers())
     assert "could not be made: a.wav: does not fit in memory" in path.read_text("utf-8")
+
+
+def test_a_bad_seam_plays_before_and_after(tmp_path):
+    sample = pipe(hold_s=1.5)
+    start, end = sample.loops[0]
+    run("report", save_all(tmp_path / "set", {"a.wav": replace(sample, loops=((start, end - 40),))}), "-o", tmp_path)
+    now, repaired = (
+        soundfile.read(tmp_path / f"report-files/joint-0.preview.seam-{when}.wav")[0] for when in ("now", "repaired")
+    )
+    assert abs(np.diff(now, 2, axis=0)).max() > 5 * abs(np.diff(repaired, 2, axis=0)).max()
+    assert "After mark --repair" in (tmp_path / "report.html").read_text("utf-8")

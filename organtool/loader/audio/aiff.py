@@ -27,9 +27,9 @@ def read_markers(found: list[riff.Chunk]) -> Markers:
     if len(instrument) >= 20:
         note, cents = struct.unpack_from(">bb", instrument)
         markers.pitch_note = note - cents / 100 if note > 0 else None  # the cents are the correction to apply
-        for mode, first, last in struct.iter_unpack(">3H", instrument[8:20]):
+        for is_release_loop, (mode, first, last) in enumerate(struct.iter_unpack(">3H", instrument[8:20])):
             if mode and first in frames and last in frames:
-                markers.loops.append((frames[first], frames[last] - 1))
+                markers.loops += [] if is_release_loop else [(frames[first], frames[last] - 1)]
                 on_loops |= {first, last}
     markers.cues = [frame for marker_id, frame in frames.items() if marker_id not in on_loops]
     return markers

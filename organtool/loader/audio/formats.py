@@ -4,16 +4,19 @@ from organtool.errors import InputError, NothingToAlignError, damaged
 from organtool.loader.audio.aiff import open_aiff
 from organtool.loader.audio.flac import open_flac
 from organtool.loader.audio.recording import Recording
-from organtool.loader.audio.wav import open_wav
+from organtool.loader.audio.wav import open_rifx, open_wav
+from organtool.loader.audio.wave64 import open_wave64
 from organtool.loader.audio.wavpack import open_wavpack
 
-AUDIO_SUFFIXES = (".wav", ".wave", ".wv", ".flac", ".aif", ".aiff", ".aifc", ".rf64", ".hbw")
+AUDIO_SUFFIXES = (".wav", ".wave", ".wv", ".flac", ".aif", ".aiff", ".aifc", ".rf64", ".w64", ".hbw")
 ENCRYPTED_START = b"\xff\xff\xff\xffHPW"
 
 _OPENERS = {
     b"RIFF": open_wav,
     b"RF64": open_wav,
     b"BW64": open_wav,
+    b"RIFX": open_rifx,
+    b"riff": open_wave64,
     b"wvpk": open_wavpack,
     b"fLaC": open_flac,
     b"FORM": open_aiff,

@@ -35,6 +35,7 @@ class Recording:
     pitch_note: float | None
     notices: tuple[Notice, ...]
     decode: Decoder
+    cues: tuple[int, ...] = ()  # in order, without those on loop points
 
     @property
     def pitch_hz(self) -> float | None:
@@ -63,8 +64,11 @@ def note_hz(note: float) -> float:
 def make_recording(
     name: str, format_name: str, rate: int, channels: int, frames: int, markers: Markers, decode: Decoder
 ) -> Recording:
-    if not channels or not limits.LOWEST_RATE <= rate <= limits.HIGHEST_RATE:
-        raise damaged(f"claims {channels} channels at {rate} Hz")
+    if not channels:
+        raise damaged("claims to have no channels")
+    if not limits.LOWEST_RATE <= rate <= limits.HIGHEST_RATE:
+        cause = f"has a rate of {rate:,} Hz, outside the limits of {limits.LOWEST_RATE:,} to {limits.HIGHEST_RATE:,} Hz"
+        raise InputError(cause, "Export it at a usual rate, such as 48,000 Hz")
     if frames <= 0:
         raise damaged("holds no audio")
     limits.require_within(channels, limits.CHANNELS, "channels")
@@ -73,8 +77,12 @@ def make_recording(
     warnings = list(markers.warnings)
     loops = usable_loops(markers.loops, frames, warnings)
     marker = _release_marker(markers, frames, warnings)
+    on_loops = {end for loop in markers.loops for end in loop}
+    cues = tuple(sorted({cue for cue in markers.cues if cue < frames and (cue == marker or cue not in on_loops)}))
     notices = tuple(Notice("oddity", name, text) for text in warnings)
-    return Recording(name, format_name, rate, channels, frames, loops, marker, markers.pitch_note, notices, decode)
+    return Recording(
+        name, format_name, rate, channels, frames, loops, marker, markers.pitch_note, notices, decode, cues
+    )
 
 
 def usable_loops(loops: Iterable[Loop], frames: int, warnings: list[str]) -> tuple[Loop, ...]:

@@ -1,4 +1,4 @@
-"""Audio that libsndfile decodes: FLAC, AIFF and compressed WAV."""
+"""Audio that libsndfile decodes: FLAC, AIFF, and the rarer kinds of WAV."""
 
 import io
 
@@ -23,8 +23,8 @@ def open_with_libsndfile(name: str, data: memoryview, markers: Markers) -> Recor
 
     try:
         info = soundfile.info(_Bytes(data))
-    except soundfile.LibsndfileError as error:
-        raise damaged(f"cannot be decoded ({error.error_string.rstrip('.')})") from None
+    except soundfile.LibsndfileError:
+        raise damaged("has a header that cannot be understood") from None
     decoded: list[Audio] = []
 
     def decode(start: int, stop: int) -> Audio:
@@ -32,8 +32,8 @@ def open_with_libsndfile(name: str, data: memoryview, markers: Markers) -> Recor
         if not decoded:
             try:
                 audio = soundfile.read(_Bytes(data), dtype="float32", always_2d=True)[0]
-            except soundfile.LibsndfileError as error:
-                raise damaged(f"has damaged audio ({error.error_string.rstrip('.')})") from None
+            except soundfile.LibsndfileError:
+                raise damaged("has damaged audio") from None
             if len(audio) != info.frames:
                 raise damaged(f"is cut short: {len(audio):,} of {info.frames:,} frames are there")
             require_finite(audio)

@@ -56,3 +56,19 @@ def _decode(data: memoryview, first: int, channels: int, width: int, kind: np.dt
     at = first + start * channels * width - (width == 3)
     values: np.ndarray = np.ndarray((channels, stop - start), kind, data, at, (width, channels * width))
     return to_audio(values >> 8 if width == 3 else values, width)
+
+
+def open_rifx(name: str, data: memoryview) -> Recording:
+    """Big-endian WAV. Its marker chunks are all 32-bit numbers, which only need turning round."""
+    found = list(riff.chunks(data, 12, order=">"))
+    turned = [
+        chunk._replace(body=memoryview(np.frombuffer(chunk.body, ">u4", len(chunk.body) // 4).astype("<u4").tobytes()))
+        for chunk in found
+        if chunk.name in (b"smpl", b"cue ")
+    ]
+    # libsndfile forgets the byte order once it has met a marker chunk.
+    sound = [
+        data[one.start - 8 : one.start + one.size] for kind in (b"fmt ", b"data") for one in found if one.name == kind
+    ]
+    plain = b"".join([b"RIFX", (4 + sum(map(len, sound))).to_bytes(4, "big"), b"WAVE", *sound])
+    return open_with_libsndfile(name, memoryview(plain), riff.read_markers(turned))

@@ -6,21 +6,34 @@ import numpy as np
 
 from organtool.arrays import Audio
 from organtool.errors import InputError, damaged
-from organtool.loader.audio import riff
+from organtool.loader.audio import aiff, riff, wave64
 from organtool.loader.audio import wavpack_blocks as wv
 from organtool.loader.audio import wavpack_decoders as decoders
-from organtool.loader.audio.recording import Recording, make_recording, require_finite
+from organtool.loader.audio.recording import Markers, Recording, make_recording, require_finite
 
 _RATES = (6000, 8000, 9600, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 64000, 88200, 96000, 192000)
 
 
-def _stored_bytes(data: memoryview, blocks: list[wv.Block]) -> bytes:
-    return b"".join(data[part.start : part.start + part.size] for part in wv.stored_spans(blocks))
-
-
 def stored_chunks(data: memoryview, blocks: list[wv.Block]) -> list[riff.Chunk]:
-    joined = memoryview(_stored_bytes(data, blocks))
+    """Those of an original in WAV."""
+    joined = memoryview(b"".join(wv.stored_ends(data, blocks)))
     return list(riff.chunks(joined, 12, audio_is_absent=True)) if joined[8:12] == b"WAVE" else []
+
+
+def _stored_markers(data: memoryview, blocks: list[wv.Block]) -> Markers:
+    header, trailer = (memoryview(end) for end in wv.stored_ends(data, blocks))
+    if header[:4] == b"FORM":
+        after = trailer[1:] if trailer[:1] == b"\0" else trailer  # the audio's pad byte
+        return aiff.read_markers([*riff.chunks(header, 12, order=">"), *riff.chunks(after, 0, order=">")])
+    if header[:4] == b"riff":
+        return riff.read_markers([*wave64.chunks(header), *wave64.chunks(trailer, len(trailer) % 8)])
+    found = stored_chunks(data, blocks)
+    markers = riff.read_markers(found)
+    if not found:
+        markers.warnings.append("the file was packed without its WAV header, so it has lost any markers")
+    elif not (markers.loops and markers.cues) and not trailer and _lacks_trailer(header):
+        raise damaged("is cut short after its audio, where its markers would be")
+    return markers
 
 
 def open_wavpack(name: str, data: memoryview) -> Recording:
@@ -31,23 +44,16 @@ def open_wavpack(name: str, data: memoryview) -> Recording:
     if sounding[0].flags & wv.DSD:
         raise InputError("holds DSD audio", "Convert it to PCM")
     stream = _Stream(data, blocks, sounding)
-    found = stored_chunks(data, blocks)
-    markers = riff.read_markers(found)
-    if not found:
-        markers.warnings.append("the file was packed without its WAV header, so it has lost any markers")
-    elif not (markers.loops and markers.cues) and _lacks_trailer(data, blocks):
-        raise damaged("is cut short after its audio, where its markers would be")
+    markers = _stored_markers(data, blocks)
     if sounding[0].flags & wv.HYBRID:
         markers.warnings.append("the file is hybrid WavPack: its lossy audio is used, as in GrandOrgue")
     rate = _rate(data, sounding[0])
     return make_recording(name, "WavPack", rate, stream.channels, stream.edges[-1], markers, stream.decode)
 
 
-def _lacks_trailer(data: memoryview, blocks: list[wv.Block]) -> bool:
-    header = _stored_bytes(data, blocks)
-    if header[:4] != b"RIFF" or any(part.function == wv.STORED_TRAILER for part in wv.stored_spans(blocks)):
-        return False
-    return 8 < int.from_bytes(header[4:8], "little") + 8 - len(header) - int.from_bytes(header[-4:], "little") < 1 << 30
+def _lacks_trailer(header: memoryview) -> bool:
+    declared, audio_bytes = int.from_bytes(header[4:8], "little") + 8, int.from_bytes(header[-4:], "little")
+    return header[:4] == b"RIFF" and 8 < declared - len(header) - audio_bytes < 1 << 30
 
 
 def _rate(data: memoryview, block: wv.Block) -> int:

@@ -12,6 +12,7 @@ from organtool.errors import damaged
 
 HEADER = struct.Struct("<4sIHBBIIIII")
 STORED_HEADER, STORED_TRAILER, CUSTOM_RATE, CHECKSUM = 0x21, 0x22, 0x27, 0x2F
+OTHER_HEADER, OTHER_TRAILER = 0x23, 0x24  # where the original was no WAV file
 MONO, HYBRID, FLOAT, FINAL, DSD = 0x4, 0x8, 0x80, 0x1000, 0x80000000
 _UNKNOWN = 0xFFFFFFFF
 
@@ -77,6 +78,20 @@ def _parts(data: memoryview, at: int, stop: int) -> Iterator[Part]:
 def stored_spans(blocks: list[Block]) -> list[Part]:
     """The original file without its audio, in order."""
     return [part for block in blocks for part in block.parts if part.function in (STORED_HEADER, STORED_TRAILER)]
+
+
+def stored_ends(data: memoryview, blocks: list[Block]) -> tuple[bytes, bytes]:
+    """The original file before its audio, and after it, whatever its format."""
+    header, trailer = (
+        b"".join(
+            data[part.start : part.start + part.size]
+            for block in blocks
+            for part in block.parts
+            if part.function in kinds
+        )
+        for kinds in ((STORED_HEADER, OTHER_HEADER), (STORED_TRAILER, OTHER_TRAILER))
+    )
+    return header, trailer
 
 
 @lru_cache(maxsize=4)

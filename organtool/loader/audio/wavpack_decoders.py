@@ -7,14 +7,19 @@ from functools import cache
 import numpy as np
 
 from organtool.arrays import Audio
+from organtool.errors import InputError
 from organtool.loader.audio.recording import to_audio
 
 _FFMPEG_TYPES = {"u8p": "u1", "s16p": "i2", "s32p": "i4", "fltp": "f4"}
 
 
 def with_ffmpeg(packet: bytes, channels: int, frames: int) -> Audio | None:
-    import av  # noqa: PLC0415 (slow to load)
-    from av.audio.plane import AudioPlane  # noqa: PLC0415
+    try:
+        import av  # noqa: PLC0415 (slow to load, and absent on older Macs)
+        from av.audio.plane import AudioPlane  # noqa: PLC0415
+    except ImportError:
+        remedy = "Unpack it with wvunpack. On Apple silicon, macOS 13 or later can read it"
+        raise InputError("is WavPack, which cannot be decoded here without PyAV", remedy) from None
 
     codec = av.CodecContext.create("wavpack", "r")
     codec.options = {"err_detect": "crccheck+explode"}  # else damage decodes to wrong audio

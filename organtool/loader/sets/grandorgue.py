@@ -1,21 +1,21 @@
 """The pipes of a GrandOrgue definition."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from organtool import limits
-from organtool.errors import InputError
+from organtool.errors import InputError, Notice
 from organtool.loader.audio.recording import note_hz
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Pipe, Place, Release, SampleSet, definition_notice
-from organtool.loader.sets.ini import Ini, Section, read_text
+from organtool.loader.sets.grandorgue_rules import MAX_FRAME, MAX_HOLD_MS, choice_flaws, examine_keys
+from organtool.loader.sets.ini import Ini, Section, Text, read_text
 from organtool.loader.stores import Store
 from organtool.sounds import Loop
 
-_MAX_FRAME = 1 << 31
-_MAX_HOLD_MS = 100_000
 _REFERENCE = re.compile(r"REF:\s*(\d{1,4})\s*:\s*(\d{1,4})\s*:\s*(\d{1,4})", re.ASCII)
 _PIPE_KEY = re.compile(r"pipe([0-9]{3})")
 
@@ -27,8 +27,19 @@ class _Rank:
     section: Section
     name: str
     first_key: int
-    is_percussive: bool
-    tuning_cents: float
+    levels: tuple[Section, ...]  # from which its pipes inherit, the nearest last
+
+    def flag(self, prefix: str, key: str, default: bool) -> bool:
+        for level in self.levels:
+            default = level.flag(key, default)
+        return self.section.flag(prefix + key, default)
+
+    def numbers(self, prefix: str, key: str, least: float, most: float) -> list[float]:
+        found = [
+            *(level.number(key, least, most) for level in self.levels),
+            self.section.number(prefix + key, least, most),
+        ]
+        return [number for number in found if number is not None]
 
 
 def read_grandorgue(file: File, store: Store) -> SampleSet:
@@ -36,9 +47,6 @@ def read_grandorgue(file: File, store: Store) -> SampleSet:
     ini = Ini(text.text)
     pipes: dict[PipeId, Pipe] = {}
     references: dict[PipeId, tuple[Place, PipeId | None]] = {}
-    warnings = []
-    if text.encoding.startswith("utf-16") or (text.encoding == "utf-8" and not text.bom and not text.text.isascii()):
-        warnings.append("GrandOrgue will misread this definition's encoding: save it as UTF-8 with a BOM")
     for rank in _ranks(ini):
         for number in _pipe_numbers(rank.section):
             value = rank.section.text(f"Pipe{number:03}")
@@ -46,15 +54,12 @@ def read_grandorgue(file: File, store: Store) -> SampleSet:
             if value.startswith("REF:"):
                 references[rank.section.name, number] = place, _target(ini, value)
             elif value != "DUMMY":
-                pipes[rank.section.name, number] = _pipe(rank, f"Pipe{number:03}", place, store, file)
+                pipes[rank.section.name, number] = _pipe(rank, f"Pipe{number:03}", place, store)
         limits.require_within(len(pipes) + len(references), limits.PIPES, "pipes")
     if not pipes and "organ" not in ini:
         raise InputError("is not a GrandOrgue definition", "Give an .organ file, a package, a folder or a sample")
     _attach_aliases(ini, pipes, references)
-    warnings += dict.fromkeys(text for section in ini.values() for text in section.warnings)
     name = ini["organ"].text("ChurchName") or PurePosixPath(file.name).stem
-    if len(warnings) > limits.WARNINGS:
-        warnings[limits.WARNINGS :] = [f"and {len(warnings) - limits.WARNINGS:,} more flaws"]
     outside = {
         value
         for section in ini.values()
@@ -62,27 +67,54 @@ def read_grandorgue(file: File, store: Store) -> SampleSet:
         if value.startswith("..") and not key.startswith("pipe")
     }
     others = [store.find(value) for value in sorted(outside)]
-    return SampleSet(
-        name,
-        "GrandOrgue",
-        list(pipes.values()),
-        file,
-        others,
-        notices=[definition_notice(file, text) for text in warnings],
-    )
+    return SampleSet(name, "GrandOrgue", list(pipes.values()), file, others, notices=_notices(file, text, ini, pipes))
+
+
+def _notices(file: File, text: Text, ini: Ini, pipes: dict[PipeId, Pipe]) -> list[Notice]:
+    """Those of a pipe go to that pipe too."""
+    notices = []
+    if text.encoding.startswith("utf-16"):
+        notices.append(
+            definition_notice(file, "the definition is in UTF-16: save it as UTF-8 with a BOM", "engine-refuses")
+        )
+    elif text.encoding == "utf-8" and not text.bom and not text.text.isascii():
+        notices.append(
+            definition_notice(file, "GrandOrgue will misread this definition's encoding: save it as UTF-8 with a BOM")
+        )
+    for section in ini.values():
+        for key, code, flaw in dict.fromkeys(section.flaws):
+            notices.append(definition_notice(file, flaw, code))
+            if (match := _PIPE_KEY.match(key)) and (pipe := pipes.get((section.name, int(match[1])))):
+                pipe.notices.append(notices[-1])
+    if len(notices) > limits.WARNINGS:
+        notices.sort(key=lambda notice: notice.code != "engine-refuses")
+        notices[limits.WARNINGS :] = [definition_notice(file, f"and {len(notices) - limits.WARNINGS:,} more flaws")]
+    return notices
 
 
 def _ranks(ini: Ini) -> list[_Rank]:
+    organ = ini["organ"]
+    first, last = 0 if organ.flag("HasPedals", True) else 1, organ.integer("NumberOfManuals", 1, 16) or 999
     manuals = {
         f"stop{manual.integer(f'Stop{index:03}', 0, 999) or 0:03}": manual
         for manual in ini.numbered("manual")
+        if first <= int(manual.name[-3:]) <= last
         for index in range(1, (manual.integer("NumberOfStops", 0, 999) or 0) + 1)
     }
-    count = ini["organ"].integer("NumberOfRanks", 0, 999)
+    count = organ.integer("NumberOfRanks", 0, 999)
     for number in range(1, (count or 0) + 1):
         if f"rank{number:03}" not in ini:
-            ini["organ"].warn(f"NumberOfRanks counts [Rank{number:03}], which is missing")
-    sections = ini.numbered("rank") + [stop for stop in ini.numbered("stop") if not _points_at_ranks(stop)]
+            organ.refuse(f"NumberOfRanks counts [Rank{number:03}], which is missing")
+    sections = []
+    for section in ini.numbered("rank") + [stop for stop in ini.numbered("stop") if not _points_at_ranks(stop)]:
+        # A sketch of a definition, without counts or manuals, is read whole.
+        if section.name.startswith("rank") and count is not None and not 1 <= int(section.name[-3:]) <= count:
+            section.warn("is past NumberOfRanks, so GrandOrgue never loads it", code="unused-section")
+        elif section.name.startswith("stop") and manuals and section.name not in manuals:
+            section.warn("is on no manual, so GrandOrgue never loads it", code="unused-section")
+        else:
+            examine_keys(section)
+            sections.append(section)
     uses = Counter(section.text("Name") for section in sections)
     ranks = []
     for section in sections:
@@ -91,12 +123,8 @@ def _ranks(ini: Ini) -> list[_Rank]:
         if first_key is None:
             first_key = _first_key_of_stop(section, manuals.get(section.name, Section("")))
         chest = ini[f"windchestgroup{section.integer('WindchestGroup', 0, 999) or 1:03}"]
-        is_percussive, tuning_cents = False, 0.0
-        for level in (ini["organ"], chest, section):
-            is_percussive = level.flag("Percussive", is_percussive)
-            tuning_cents += _tuning_cents(level, "")
         unique_name = (f"{name} ({label})" if uses[name] > 1 else name) if name else label
-        ranks.append(_Rank(section, unique_name, first_key, is_percussive, tuning_cents))
+        ranks.append(_Rank(section, unique_name, first_key, (organ, chest, section)))
     return ranks
 
 
@@ -118,18 +146,13 @@ def _first_key_of_stop(stop: Section, manual: Section) -> int:
     )
 
 
-def _tuning_cents(section: Section, prefix: str) -> float:
-    """The faster of the two tunings that a player can choose."""
-    return max(section.number(prefix + key, -1800, 1800) or 0 for key in ("PitchTuning", "PitchCorrection"))
-
-
 def _pipe_numbers(section: Section) -> list[int]:
     present = [int(match[1]) for key, value in section.values.items() if value and (match := _PIPE_KEY.fullmatch(key))]
     count = section.integer("NumberOfLogicalPipes", 0, 999)
     if count is None:
         return sorted(present)
     if missing := sorted(set(range(1, count + 1)) - set(present)):
-        section.warn("lacks " + ", ".join(f"Pipe{number:03}" for number in missing))
+        section.refuse("lacks " + ", ".join(f"Pipe{number:03}" for number in missing))
     if max(present, default=0) > count:
         section.warn(f"Pipe{max(present):03} is past NumberOfLogicalPipes, and is ignored")
     return sorted(number for number in present if 1 <= number <= count)
@@ -152,19 +175,16 @@ def _attach_aliases(ini: Ini, pipes: dict[PipeId, Pipe], references: dict[PipeId
         if target and target in pipes:
             pipes[target].aliases.append(place)
         elif not target or ini[target[0]].text(f"Pipe{target[1]:03}") != "DUMMY":
-            ini[section].warn(f"Pipe{number:03} refers to a pipe that does not exist")
+            ini[section].refuse(f"Pipe{number:03} refers to a pipe that does not exist")
 
 
-def _pipe(rank: _Rank, prefix: str, place: Place, store: Store, definition: File) -> Pipe:
-    section, known = rank.section, len(rank.section.warnings)
-    pipe = Pipe(place, [], [], tuning_cents=rank.tuning_cents + _tuning_cents(section, prefix))
-    is_percussive = section.flag(prefix + "Percussive", rank.is_percussive)
+def _pipe(rank: _Rank, prefix: str, place: Place, store: Store) -> Pipe:
+    section, pipe = rank.section, Pipe(place, [], [], entry=(rank.section.name, prefix.lower()))
+    _set_tuning_and_level(pipe, rank, prefix)
+    pipe.fade_ms = section.number(prefix + "ReleaseCrossfadeLength", 0, 3000) or None
+    is_percussive = rank.flag(prefix, "Percussive", False)
     if is_percussive:
         pipe.skip_reason = "is percussive, so nothing fades into a release"
-    pipe.entry, pipe.key_number = (section.name, prefix.lower()), section.optional(prefix + "MIDIKeyNumber", 127)
-    pipe.fade_ms = section.number(prefix + "ReleaseCrossfadeLength", 0, 3000) or None
-    if key := pipe.key_number:
-        pipe.pitch_hz = note_hz(key + (section.number(prefix + "MIDIPitchFraction", -1, 100) or 0) / 100)
     for key_name in [prefix, *_listed(section, prefix + "Attack")]:
         file = store.find(section.text(key_name))
         pipe.attacks.append(
@@ -173,24 +193,53 @@ def _pipe(rank: _Rank, prefix: str, place: Place, store: Store, definition: File
                 _tremulant(section, key_name),
                 _loops(section, key_name),
                 section.number(key_name + "LoopCrossfadeLength", 0, 3000) or 0,
-                section.integer(key_name + "AttackStart", 0, _MAX_FRAME) or 0,
+                section.integer(key_name + "AttackStart", 0, MAX_FRAME) or 0,
+                section.integer(key_name + "AttackVelocity", 0, 127) or 0,
+                section.optional(key_name + "MaxTimeSinceLastRelease", MAX_HOLD_MS),
             )
         )
         if not is_percussive and section.flag(key_name + "LoadRelease", True):
             pipe.releases.append(_release(section, key_name, file, embedded=True))
-    for key_name in _listed(section, prefix + "Release"):
-        pipe.releases.append(_release(section, key_name, store.find(section.text(key_name)), embedded=False))
-    pipe.notices = [definition_notice(definition, text) for text in dict.fromkeys(section.warnings[known:])]
+    separate = [
+        _release(section, key, store.find(section.text(key)), embedded=False)
+        for key in _listed(section, prefix + "Release")
+    ]
+    pipe.releases += separate
+    if is_percussive and bool(separate) != rank.flag(prefix, "HasIndependentRelease", False):
+        lack = (
+            "HasIndependentRelease=Y, so its release never plays" if separate else "a release for HasIndependentRelease"
+        )
+        section.warn(f"{prefix} is percussive, and lacks {lack}", prefix)
+    for flaw in choice_flaws(pipe, prefix):
+        section.warn(flaw, prefix)
     return pipe
+
+
+def _set_tuning_and_level(pipe: Pipe, rank: _Rank, prefix: str) -> None:
+    section = rank.section
+    pipe.cents, correction = (sum(rank.numbers(prefix, key, -1800, 1800)) for key in ("PitchTuning", "PitchCorrection"))
+    pipe.tuning_cents = max(pipe.cents, correction)  # the faster of the two that a player can choose
+    shares = (percent / 100 for percent in rank.numbers(prefix, "AmplitudeLevel", 0, 1000))
+    pipe.gain = math.prod(shares) * 10 ** (sum(rank.numbers(prefix, "Gain", -120, 40)) / 20)
+    if pipe.place.key is not None and rank.flag(prefix, "AcceptsRetuning", True):
+        harmonic = [8, *rank.numbers(prefix, "HarmonicNumber", 1, 1024)][-1]
+        pipe.intended_note = pipe.place.key + 12 * math.log2(harmonic / 8) + correction / 100
+    pipe.key_number, cents = (
+        section.optional(prefix + "MIDIKeyNumber", 127),
+        section.number(prefix + "MIDIPitchFraction", 0, 100),
+    )
+    pipe.pitch_fraction = None if cents is None else cents / 100
+    if pipe.key_number:
+        pipe.pitch_hz = note_hz(pipe.key_number + (pipe.pitch_fraction or 0))
 
 
 def _listed(section: Section, prefix: str) -> list[str]:
     keys = [f"{prefix}{number + 1:03}" for number in range(section.integer(prefix + "Count", 0, 100) or 0)]
     if missing := [key for key in keys if not section.text(key)]:
         more = f" and {len(missing) - 3} more" if len(missing) > 3 else ""
-        section.warn(f"{prefix}Count counts {', '.join(missing[:3])}{more}, which the definition lacks")
+        section.refuse(f"{prefix}Count counts {', '.join(missing[:3])}{more}, which the definition lacks", prefix)
     if section.text(uncounted := f"{prefix}{len(keys) + 1:03}"):
-        section.warn(f"{uncounted} is past {prefix}Count, and is ignored")
+        section.warn(f"{uncounted} is past {prefix}Count, and is ignored", prefix)
     return [key for key in keys if section.text(key)]
 
 
@@ -202,11 +251,11 @@ def _tremulant(section: Section, prefix: str) -> bool | None:
 def _loops(section: Section, prefix: str) -> tuple[Loop, ...]:
     loops = []
     for number in range(1, (section.integer(prefix + "LoopCount", 0, 100) or 0) + 1):
-        end = section.integer(f"{prefix}Loop{number:03}End", 0, _MAX_FRAME)
+        end = section.integer(f"{prefix}Loop{number:03}End", 0, MAX_FRAME)
         if end is None:
-            section.warn(f"lacks {prefix}Loop{number:03}End, so that loop and any later ones are ignored")
+            section.refuse(f"lacks {prefix}Loop{number:03}End", prefix)
             break
-        loops.append((section.integer(f"{prefix}Loop{number:03}Start", 0, _MAX_FRAME) or 0, end))
+        loops.append((section.integer(f"{prefix}Loop{number:03}Start", 0, MAX_FRAME) or 0, end))
     return tuple(loops)
 
 
@@ -214,10 +263,11 @@ def _release(section: Section, prefix: str, file: File, *, embedded: bool) -> Re
     return Release(
         file,
         _tremulant(section, prefix),
-        section.optional(prefix + "MaxKeyPressTime", _MAX_HOLD_MS),
-        section.optional(prefix + "CuePoint", _MAX_FRAME),
-        section.optional(prefix + "ReleaseEnd", _MAX_FRAME),
+        section.optional(prefix + "MaxKeyPressTime", MAX_HOLD_MS),
+        section.optional(prefix + "CuePoint", MAX_FRAME),
+        section.optional(prefix + "ReleaseEnd", MAX_FRAME),
         section.number(prefix + "ReleaseCrossfadeLength", 0, 3000) or None,
         embedded,
+        is_defined=True,
         entry=(section.name, prefix.lower()),
     )

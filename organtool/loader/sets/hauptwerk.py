@@ -1,18 +1,18 @@
 """The pipes of a Hauptwerk definition. Each layer counts as a pipe, as releases follow only their own layer."""
 
 from collections import Counter
-from dataclasses import replace
 from pathlib import PurePosixPath
 
 from organtool import limits
 from organtool.loader.files import File
 from organtool.loader.model import NO_LIMIT_MS, Attack, Pipe, Place, Release, SampleSet, definition_notice
+from organtool.loader.sets.hauptwerk_custom import MAIN_FOLDER, custom_pipes
+from organtool.loader.sets.hauptwerk_packages import Packages
 from organtool.loader.sets.hauptwerk_xml import Row, read_tables
 from organtool.loader.stores import Store
 from organtool.settings import LONGEST_FADE_S
 
-PACKAGES = "OrganInstallationPackages"
-_FROM_MARKER, _FROM_FILE_START = 1, 4
+_FROM_MARKER, _FROM_FRAME, _FROM_FILE_START = 1, 3, 4
 
 
 def read_hauptwerk(file: File, store: Store, root: str = "") -> SampleSet:
@@ -20,47 +20,57 @@ def read_hauptwerk(file: File, store: Store, root: str = "") -> SampleSet:
     tables = read_tables(file)
     limits.require_within(len(tables["Pipe_SoundEngine01_Layer"]), limits.PIPES, "pipes")
     samples = {row.integer("SampleID"): row for row in tables["Sample"]}
-    layers = _layers(tables)
-    warnings: Counter[str] = Counter()
+    names, packages = _rank_names(tables), Packages(store, root, tables["RequiredInstallationPackage"])
+    layers = _layers(tables, names)
+    warnings: Counter[tuple[str, str]] = Counter()
 
-    for kind in ("Attack", "Release"):
-        for row in tables[f"Pipe_SoundEngine01_{kind}Sample"]:
+    for kind in ("attack", "release"):
+        for row in tables[f"Pipe_SoundEngine01_{kind.title()}Sample"]:
             layer, sample = layers.get(row.integer("LayerID")), samples.get(row.integer("SampleID"))
             if layer is None or sample is None:
-                warnings[f"{kind.lower()} rows name a layer or a sample that is not defined: ignored"] += 1
+                warnings[f"{kind} rows name a layer or a sample that is not defined: ignored", "definition"] += 1
                 continue
             pipe, tremulant = layer
-            path = f"{root}{PACKAGES}/{sample.integer('InstallationPackageID') or 0:06}/{sample.get('SampleFilename')}"
-            found = store.find(path)
-            if found.path:
-                found = replace(found, remark="")  # Hauptwerk itself ignores letter case
+            found = packages.find(sample.integer("InstallationPackageID"), sample.get("SampleFilename", ""))
             code = row.integer("LoadSampleRange_StartPositionTypeCode")
-            if kind == "Attack":
-                pipe.attacks.append(
-                    Attack(found, tremulant, (), _length_ms(row, "LoopCrossfadeLengthInSrcSampleMs") or 0)
-                )
+            value = max(row.integer("LoadSampleRange_StartPositionValue") or 0, 0)
+            if kind == "attack":
+                crossfade_ms = _length_ms(row, "LoopCrossfadeLengthInSrcSampleMs") or 0
+                pipe.attacks.append(Attack(found, tremulant, (), crossfade_ms, value if code == _FROM_FRAME else 0))
             else:
-                pipe.releases.append(_release(row, found, tremulant, code))
-            if code not in (None, _FROM_MARKER, _FROM_FILE_START):
-                start = "cue, or else its start" if kind == "Release" else "start"
-                warnings[f"{kind.lower()} rows have the unknown start code {code}: read from the file's {start}"] += 1
+                pipe.releases.append(_release(row, found, tremulant, code, value))
+            if code not in (None, _FROM_MARKER, _FROM_FRAME, _FROM_FILE_START):
+                start = "cue, or else its start" if kind == "release" else "start"
+                warnings[
+                    f"{kind} rows have start code {code}, and are read from the file's {start}", "not-understood"
+                ] += 1
 
-    name = next((row["Identification_Name"] for row in tables["_General"]), "") or PurePosixPath(file.name).stem
+    general = next(iter(tables["_General"]), Row())
+    name = general.get("Identification_Name") or general.get("Name") or PurePosixPath(file.name).stem
     pipes = [pipe for pipe, _ in layers.values() if pipe.attacks or pipe.releases]
-    required = (row.integer("InstallationPackageID") or 0 for row in tables["RequiredInstallationPackage"])
-    packages = [store.find(f"{root}{PACKAGES}/{number:06}") for number in required]
-    counted = [definition_notice(file, f"{count} {text}") for text, count in warnings.most_common(limits.WARNINGS)]
-    return SampleSet(name, "Hauptwerk", pipes, file, packages, notices=counted)
+    for row in tables["Rank"]:
+        if row.get(MAIN_FOLDER):
+            pipes += custom_pipes(row, names.get(row.integer("RankID"), f"Rank {row.integer('RankID')}"), packages)
+            limits.require_within(len(pipes), limits.PIPES, "pipes")
+    required = [store.find(packages.folder(number)) for number in packages.names]
+    counted = [
+        definition_notice(file, f"{count} {text}", code)
+        for (text, code), count in warnings.most_common(limits.WARNINGS)
+    ]
+    return SampleSet(name, "Hauptwerk", pipes, file, required, notices=counted)
 
 
-def _layers(tables: dict[str, list[Row]]) -> dict[int | None, tuple[Pipe, bool | None]]:
-    """Each layer's pipe, still without samples, and its tremulant tag."""
+def _rank_names(tables: dict[str, list[Row]]) -> dict[int | None, str]:
     uses = Counter(row.get("Name") for row in tables["Rank"])
-    names = {
+    return {
         row.integer("RankID"): name if uses[name] == 1 else f"{name} (rank {row.integer('RankID')})"
         for row in tables["Rank"]
         if (name := row.get("Name"))
     }
+
+
+def _layers(tables: dict[str, list[Row]], names: dict[int | None, str]) -> dict[int | None, tuple[Pipe, bool | None]]:
+    """Each layer's pipe, still without samples, and its tremulant tag."""
     tags: dict[int | None, bool] = {}
     for row in tables["StopRank"]:
         if alternate := row.integer("AlternateRankID"):
@@ -75,8 +85,13 @@ def _layers(tables: dict[str, list[Row]]) -> dict[int | None, tuple[Pipe, bool |
             layer.integer("PipeLayerNumber"),
         )
         rank = names.get(rank_id, f"Rank {rank_id}") + (f" (layer {number})" if number and number > 1 else "")
+        gain_db = min(max(layer.number("AmpLvl_LevelAdjustDecibels") or 0, -120), 40)
+        cents = min(max(layer.number("PitchLvl_DetuningPercentSemitones") or 0, -2400), 2400)
         place = Place(rank, 60 if key is None else key if 0 <= key < 256 else None)
-        layers[layer.integer("LayerID")] = Pipe(place, [], []), tags.get(rank_id)
+        layers[layer.integer("LayerID")] = (
+            Pipe(place, [], [], tuning_cents=cents, gain=10 ** (gain_db / 20), cents=cents),
+            tags.get(rank_id),
+        )
     return layers
 
 
@@ -85,12 +100,15 @@ def _length_ms(row: Row, name: str) -> float | None:
     return length_ms if length_ms and 0 < length_ms <= 1000 * LONGEST_FADE_S else None
 
 
-def _release(row: Row, file: File, tremulant: bool | None, start_code: int | None) -> Release:
+def _release(row: Row, file: File, tremulant: bool | None, code: int | None, value: int) -> Release:
     hold_ms = row.integer("ReleaseSelCriteria_LatestKeyReleaseTimeMs")
     return Release(
         file,
         tremulant,
         max_hold_ms=hold_ms if hold_ms is not None and 0 <= hold_ms < NO_LIMIT_MS else None,
-        marker_frame=0 if start_code == _FROM_FILE_START else None,
+        marker_frame={_FROM_FILE_START: 0, _FROM_FRAME: value}.get(code or _FROM_MARKER),
+        marker_number=value if value and code in (None, _FROM_MARKER) else None,
+        is_start_unsure=code not in (None, _FROM_MARKER, _FROM_FRAME, _FROM_FILE_START),
+        is_defined=True,
         fade_ms=_length_ms(row, "ReleaseCrossfadeLengthMs"),
     )

@@ -11,16 +11,41 @@ from organtool import limits
 from organtool.errors import InputError, damaged
 from organtool.loader.files import File
 
-_SAMPLE_ROW = {"b": "LayerID", "c": "SampleID", "d": "LoadSampleRange_StartPositionTypeCode"}
+_SAMPLE_ROW = {
+    "b": "LayerID",
+    "c": "SampleID",
+    "d": "LoadSampleRange_StartPositionTypeCode",
+    "e": "LoadSampleRange_StartPositionValue",
+}
+# Fields that only a custom organ has, always under their long names.
+_CUSTOM_RANK = (
+    "NumberOfPipes",
+    "MIDINoteNumberOfFirstPipe",
+    "IsPercussive",
+    "Samples_InstallationPackageID",
+    "Samples_MainSampleFileFolder",
+    "Samples_RelSampleFileFolderIfRelSamplesStoredInSeparateFiles",
+    "Samples_ShortNoteReleaseSampleFileFolderIfAny",
+    "Samples_MaxNoteTimeMsForShortNoteReleaseSamplesIfAny",
+    "Samples_MediumNoteReleaseSampleFileFolderIfAny",
+    "Samples_MaxNoteTimeMsForMediumNoteReleaseSamplesIfAny",
+    "Samples_MIDINoteNumIncrementFromPipesToSamples",
+)
 # Compact files name fields by letter. Rows are given with the long names.
 _FIELDS = {
-    "_General": {"": "Identification_Name"},
-    "RequiredInstallationPackage": {"a": "InstallationPackageID"},
-    "Rank": {"a": "RankID", "b": "Name"},
+    "_General": {"": "Identification_Name", "name": "Name"},
+    "RequiredInstallationPackage": {"a": "InstallationPackageID", "b": "Name"},
+    "Rank": {"a": "RankID", "b": "Name", **{name: name for name in _CUSTOM_RANK}},
     "StopRank": {"d": "RankID", "p": "AlternateRankID"},
     "Sample": {"a": "SampleID", "b": "InstallationPackageID", "c": "SampleFilename"},
     "Pipe_SoundEngine01": {"a": "PipeID", "b": "RankID", "d": "NormalMIDINoteNumber"},
-    "Pipe_SoundEngine01_Layer": {"a": "LayerID", "b": "PipeID", "c": "PipeLayerNumber"},
+    "Pipe_SoundEngine01_Layer": {
+        "a": "LayerID",
+        "b": "PipeID",
+        "c": "PipeLayerNumber",
+        "h": "AmpLvl_LevelAdjustDecibels",
+        "t": "PitchLvl_DetuningPercentSemitones",
+    },
     "Pipe_SoundEngine01_AttackSample": {**_SAMPLE_ROW, "k": "LoopCrossfadeLengthInSrcSampleMs"},
     "Pipe_SoundEngine01_ReleaseSample": {
         **_SAMPLE_ROW,
@@ -97,6 +122,8 @@ def read_tables(file: File) -> dict[str, list[Row]]:
             parser.close()
         except DefusedXmlException:
             raise InputError("declares XML entities, which no real definition does", "Remove them") from None
-        except (ParseError, LookupError, ValueError) as error:
-            raise damaged(f"is not well-formed XML ({error})") from None
+        except ParseError as error:
+            raise damaged(f"is not well-formed XML, from line {error.position[0]:,}") from None
+        except (LookupError, ValueError):
+            raise InputError("is XML in an encoding that cannot be read", "Save it as UTF-8") from None
     return collector.tables

@@ -15,7 +15,7 @@ from organtool.loader.files import File
 GZIP_START = b"\x1f\x8b"
 _BOMS = ((codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be"))
 _LINE = re.compile(r"[^\r\n]+(?:\r\n|\n|\r)?")
-_NUMBER = re.compile(r"[+-]?(?:\d{1,18}(?:[.,]\d{0,18})?|[.,]\d{1,18})", re.ASCII)
+NUMBER = re.compile(r"[+-]?(?:\d{1,18}(?:[.,]\d{0,18})?|[.,]\d{1,18})", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -83,13 +83,20 @@ def entries(text: str) -> Iterator[tuple[str, str, str, re.Match[str]]]:
             yield section, key.strip().lower(), value.strip(), line
 
 
+def is_readable(spelled_key: str) -> bool:
+    """GrandOrgue does not trim keys, and so passes over any with a space round it."""
+    return spelled_key == spelled_key.strip()
+
+
 @dataclass
 class Section:
-    """Values that make no sense count as absent, with a warning."""
+    """Values that make no sense count as absent. `grandorgue_rules` says what the engine makes of them."""
 
     name: str
     values: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    spellings: dict[str, str] = field(default_factory=dict)  # of each key, with any spaces round it
+    repeated: list[str] = field(default_factory=list)
+    flaws: list[tuple[str, str, str]] = field(default_factory=list)  # the key concerned, a finding's code, the text
 
     def text(self, key: str) -> str:
         return self.values.get(key.lower(), "")
@@ -101,10 +108,9 @@ class Section:
         text = self.text(key)
         if not text:
             return None
-        match = _NUMBER.match(text)
+        match = NUMBER.match(text)
         if match and least <= (value := float(match[0].replace(",", "."))) <= most:
             return value
-        self.warn(f"{key}={text[:40]} is not a number from {least} to {most}: ignored")
         return None
 
     def integer(self, key: str, least: int, most: int) -> int | None:
@@ -116,17 +122,24 @@ class Section:
         value = self.integer(key, -1, most)
         return None if value == -1 else value
 
-    def warn(self, text: str) -> None:
-        self.warnings.append(f"[{self.name.capitalize()}] {text}")
+    def warn(self, text: str, key: str = "", code: str = "definition") -> None:
+        self.flaws.append((key.lower(), code, f"[{self.name.capitalize()}] {text}"))
+
+    def refuse(self, text: str, key: str = "") -> None:
+        self.warn(text, key, "engine-refuses")
 
 
 class Ini(dict[str, Section]):
     def __init__(self, text: str) -> None:
         super().__init__()
-        for name, key, value, _ in entries(text):
+        for name, key, value, line in entries(text):
             if name not in self:
                 self[name] = Section(name)
-            self[name].values[key] = value
+            section, spelled = self[name], line[0].partition("=")[0]
+            if key in section.values and is_readable(spelled) == is_readable(section.spellings[key]):
+                section.repeated.append(key)
+            if key not in section.values or is_readable(spelled) or not is_readable(section.spellings[key]):
+                section.values[key], section.spellings[key] = value, spelled
 
     def __missing__(self, name: str) -> Section:
         return Section(name)

@@ -1,6 +1,8 @@
 import io
+import shutil
 import struct
 import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +13,7 @@ from helpers import RATE, needs, opened, packed, riff, save, tone
 import organtool
 from organtool.loader.audio import wavpack_blocks, wavpack_decoders
 from organtool.loader.audio.riff import CUE_POINT
+from organtool.loader.audio.riff import chunks as riff_chunks
 from organtool.synth.wav import chunk, marker_chunks, wav_bytes
 
 SAMPLE = tone()
@@ -219,3 +222,44 @@ def test_flac_with_foreign_chunks(name, tmp_path):
     for broken in (data[:-3000], data[:-3000] + bytes(50) + data[-2950:]):
         with pytest.raises(organtool.InputError):
             opened(broken).read()
+
+
+def test_big_endian_wav_and_wave64_keep_their_markers():
+    stream = io.BytesIO()
+    soundfile.write(stream, SAMPLE.audio, RATE, "PCM_16", endian="BIG", format="WAV")
+    rifx, wave64 = stream.getvalue(), encoded(SAMPLE.audio, "PCM_16", "W64")
+    for one in riff_chunks(memoryview(MARKERS), 0):
+        rifx += one.name + struct.pack(">I", one.size) + np.frombuffer(one.body, "<u4").astype(">u4").tobytes()
+        wave64 += one.name + bytes(12) + struct.pack("<Q", one.size + 24) + bytes(one.body) + bytes(-one.size % 8)
+    for recording in map(opened, (rifx, wave64)):
+        assert (recording.loops, recording.marker_frame) == (SAMPLE.loops, SAMPLE.marker_frame)
+        assert np.array_equal(recording.read(), opened(CLEAN).read())
+
+
+def test_an_aiff_release_loop_is_no_sustain_loop():
+    data = bytearray(aiff())
+    at = data.index(b"INST") + 16
+    data[at : at + 12] = bytes(6) + data[at : at + 6]
+    assert (opened(bytes(data)).loops, opened(bytes(data)).marker_frame) == ((), SAMPLE.marker_frame)
+
+
+def test_wavpack_made_from_aiff_keeps_its_markers(tmp_path):
+    if not shutil.which("wavpack"):
+        pytest.skip("wavpack is not installed")
+    subprocess.run(["wavpack", "-q", save(tmp_path / "a.aif", aiff())], check=True)
+    recording = opened((tmp_path / "a.wv").read_bytes())
+    assert (recording.loops, recording.marker_frame) == (SAMPLE.loops, SAMPLE.marker_frame)
+
+
+@needs("wavpack")
+def test_without_pyav_only_wavpack_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "av", None)
+    monkeypatch.setattr(wavpack_decoders, "libwavpack", lambda: None)
+    with pytest.raises(organtool.InputError, match="wvunpack"):
+        opened(packed(tmp_path, SAMPLE)).read()
+    assert opened(CLEAN).read().shape == (2, 30_000)
+
+
+def test_a_rate_past_the_limit_names_the_limit():
+    with pytest.raises(organtool.InputError, match="768,000 Hz, outside the limits of 4,000 to 384,000 Hz"):
+        opened(encoded(SAMPLE.audio, "PCM_16", rate=768_000))

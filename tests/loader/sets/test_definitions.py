@@ -8,8 +8,9 @@ import pytest
 from helpers import RATE, aligned, odf, package, phase_error_frames, pipe, run, save, save_all, tone
 
 import organtool
+from organtool.editor.marks import cue_body
 from organtool.loader.sets.source import open_source
-from organtool.synth.wav import split
+from organtool.synth.wav import chunk, split, wav_bytes
 
 SAMPLE = tone()
 ATTACK, RELEASE = split(SAMPLE)
@@ -156,7 +157,8 @@ def test_report_21_old_style_stops_references_and_shared_files(tmp_path):
         ("Own", 52),
     ]
     assert list(map(str, open_source(tmp_path / "set/a.organ").notices)) == [
-        "[Stop003] Pipe002 refers to a pipe that does not exist"
+        "[Stop007] Pipe001 has a space round its name, so GrandOrgue cannot find it",
+        "[Stop003] Pipe002 refers to a pipe that does not exist",
     ]
 
 
@@ -298,3 +300,75 @@ def test_flaws_of_a_definition_are_named_but_not_multiplied(tmp_path):
     assert len(warnings) == 10
     assert "Pipe002 is past NumberOfLogicalPipes" in warnings[0]
     assert "Pipe001Release001 is past Pipe001ReleaseCount" in warnings[-1]
+
+
+def hauptwerk_file(folder, tables, kind="Organ"):
+    lists = (
+        f'<ObjectList ObjectType="{name}">'
+        + "".join("<row>" + "".join(f"<{key}>{value}</{key}>" for key, value in row.items()) + "</row>" for row in rows)
+        + "</ObjectList>"
+        for name, rows in tables.items()
+    )
+    return save(
+        folder / f"{kind}Definitions/a.{kind}_Hauptwerk_xml", f"<Hauptwerk>{''.join(lists)}</Hauptwerk>".encode()
+    )
+
+
+def one_pipe(**release):
+    return {
+        "RequiredInstallationPackage": [{"a": 7, "b": "Strings"}],
+        "Sample": [{"a": 1, "b": 7, "c": "a.wav"}, {"a": 2, "b": 7, "c": "r.wav"}],
+        "Pipe_SoundEngine01_Layer": [{"a": 1}],
+        "Pipe_SoundEngine01_AttackSample": [{"b": 1, "c": 1}],
+        "Pipe_SoundEngine01_ReleaseSample": [{"b": 1, "c": 2, **release}],
+    }
+
+
+@pytest.mark.parametrize(
+    ("row", "marker"),
+    [({"d": 3, "e": 40}, 40), ({"d": 4}, 0), ({"e": 1}, 100), ({"d": 1, "e": 2}, 300), ({"d": 9}, 300)],
+)
+def test_hauptwerks_start_codes(row, marker, tmp_path):
+    release = wav_bytes(RELEASE) + chunk(b"cue ", cue_body([(1, 100), (2, 300)]))
+    save_all(tmp_path / "OrganInstallationPackages/000007", {"a.wav": ATTACK, "r.wav": release})
+    source = hauptwerk_file(tmp_path, one_pipe(**row))
+    assert aligned(source, tmp_path / "out")[0]["marker_frame"] == marker
+    findings = [(one["severity"], one["code"]) for one in organtool.check_set(source)["findings"]]
+    assert findings == [("note", "not-understood")] * (row.get("d") == 9)
+
+
+def test_a_package_that_is_not_installed_is_one_error_with_its_name(tmp_path):
+    (finding,) = organtool.check_set(hauptwerk_file(tmp_path, one_pipe()))["findings"]
+    assert (finding["path"], finding["message"]) == (
+        "OrganInstallationPackages/000007",
+        "the package 'Strings' is not installed",
+    )
+
+
+def test_a_custom_organ_names_folders(tmp_path):
+    rank = {
+        "Name": "Flute",
+        "NumberOfPipes": 2,
+        "MIDINoteNumberOfFirstPipe": 36,
+        "Samples_InstallationPackageID": 7,
+        "Samples_MainSampleFileFolder": r"f\lang",
+        "Samples_ShortNoteReleaseSampleFileFolderIfAny": "f/kurz",
+        "Samples_MaxNoteTimeMsForShortNoteReleaseSamplesIfAny": 200,
+    }
+    files = {"f/lang/036-C.wav": SAMPLE, "f/lang/037-c#.wav": SAMPLE, "f/kurz/036-c.wav": RELEASE}
+    save_all(tmp_path / "OrganInstallationPackages/000007", files)
+    hauptwerk_file(tmp_path, {"rank": [rank]}, "CustomOrgan")
+    rows = [(row["rank"], row["key"], row["max_hold_ms"], row["status"]) for row in aligned(tmp_path, tmp_path / "out")]
+    assert rows == [
+        ("Flute", 36, None, "aligned"),
+        ("Flute", 36, 200, "aligned"),
+        ("Flute", 37, None, "aligned"),
+        ("Flute", 37, 200, "failed"),
+    ]
+
+
+@pytest.mark.parametrize("command", ["check", "inspect", "compare"])
+def test_a_definition_with_nothing_in_it_is_no_success(command, tmp_path):
+    for source in (hauptwerk_file(tmp_path, {}), save(tmp_path / "a.organ", b"[Organ]\nChurchName=A")):
+        result = run(command, source, code=1)
+        assert "has no pipe" in result.stdout + result.stderr

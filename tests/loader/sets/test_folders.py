@@ -1,4 +1,6 @@
+import posixpath
 import unicodedata
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -70,7 +72,8 @@ def test_a_folder_says_how_it_was_read(tmp_path):
     assert open_source(tmp_path).notes[0].startswith("Using one.organ")
     assert len(open_source(tmp_path, use_definition=False).pipes) == 2
     save(tmp_path / "two.organ", odf("Pipe001=b.wav").encode())
-    assert "--definition: one.organ, two.organ" in open_source(tmp_path).notes[0]
+    with pytest.raises(organtool.UsageError, match=r"2 definitions.*--definition: one\.organ, two\.organ"):
+        open_source(tmp_path)
     assert open_source(tmp_path, definition="TWO.organ").pipes[0].attacks[0].file.name == "b.wav"
 
 
@@ -131,3 +134,53 @@ def test_a_fixed_definition_does_not_hide_its_original(tmp_path):
     text = odf("Pipe001=a.wav").encode()
     save_all(tmp_path, {"a.wav": tone(), "a.organ": text, "a-fixed.organ": text})
     assert open_source(tmp_path).definition.name == "a.organ"
+
+
+def joints_of(folder):
+    return {
+        (row["attack"], row["release"], row["max_hold_ms"]) for row in aligned(folder, folder / "out") if row["table"]
+    }
+
+
+@pytest.mark.parametrize(
+    ("looped", "short", "hold_ms"),
+    [
+        ("A/lang", "A/kurz", None),
+        ("A/lang/haupt", "A/kurz/haupt", None),
+        ("A", "A/wybrzmienie 250", 250),
+        ("", "fin", None),
+    ],
+)
+def test_release_folders_are_known_by_their_sound(looped, short, hold_ms, tmp_path):
+    whole, other = pipe(), pipe(note=72)
+    struck = replace(
+        whole, audio=whole.audio * np.exp(-np.arange(len(whole.audio)) / 9000)[:, None], loops=(), marker_frame=None
+    )
+    attack, release = posixpath.join(looped, "060.wav"), f"{short}/060.wav"
+    files = {attack: whole, release: split(whole)[1], "A/Harp/060.wav": struck, "A/Other/060.wav": split(other)[1]}
+    assert joints_of(save_all(tmp_path, files)) == {(attack, attack, None), (attack, release, hold_ms)}
+
+
+@pytest.mark.parametrize(
+    ("names", "note", "key"),
+    [
+        (["Flute/C#4.wav"], 61, 61),
+        (["Flute/Db3.wav"], 61, 61),
+        (["Flute/07_Flute_C#5_rr1.wav"], 61, 61),
+        (["Octave 4/c#4.wav"], 73, 61),
+        (["Bourdon 16'/BourdonC#3.wav"], 49, 61),
+    ],
+)
+def test_the_sound_decides_the_octave_of_a_note_name(names, note, key, tmp_path):
+    assert [
+        row["key"] for row in aligned(save_all(tmp_path, dict.fromkeys(names, pipe(note=note))), tmp_path / "out")
+    ] == [key]
+
+
+def test_stops_that_share_a_folder_become_ranks(tmp_path):
+    files = {"1_Oboe_C4.wav": pipe(), "2_Flute_C4.wav": split(pipe())[0], "3_Flute_Rel_C4.wav": split(pipe())[1]}
+    rows = aligned(save_all(tmp_path, files), tmp_path / "out")
+    assert [(row["rank"], row["key"], row["release"]) for row in rows] == [
+        ("Oboe", 60, "1_Oboe_C4.wav"),
+        ("Flute", 60, "3_Flute_Rel_C4.wav"),
+    ]

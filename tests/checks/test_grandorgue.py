@@ -1,0 +1,157 @@
+"""What GrandOrgue refuses, ignores or reads otherwise."""
+
+import struct
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import real_grandorgue as real_engine
+from helpers import aligned, needs_grandorgue, odf, package, pipe, riff, save_all
+from loader.audio.test_audio_files import encoded
+
+import organtool
+from organtool.editor.marks import cue_body
+from organtool.synth.wav import chunk, marker_chunks, split, wav_bytes
+
+CLEAN = pipe(note=36, hold_s=1.2)
+(START, END), MARKER = CLEAN.loops[0], CLEAN.marker_frame
+ATTACK, RELEASE = split(CLEAN)
+WAV, MARKERS = wav_bytes(CLEAN), marker_chunks(CLEAN)
+FORMAT, AUDIO, SAMPLER = WAV[12:36], WAV[36 : -len(MARKERS)], marker_chunks(ATTACK)
+SEPARATE = "Pipe001LoadRelease=N", "Pipe001ReleaseCount=1", "Pipe001Release001=r.wav"
+
+
+def cues(*frames):
+    return chunk(b"cue ", cue_body(list(enumerate(frames))))
+
+
+def defined(folder, content, *lines):
+    files = {"a.organ": odf("Pipe001=a.wav", *lines).encode(), "a.wav": content, "r.wav": RELEASE, "b.wav": CLEAN}
+    return save_all(folder, files) / "a.organ"
+
+
+def found(source):
+    return {
+        (one["severity"], one["code"]) for one in organtool.check_set(source)["findings"] if one["severity"] != "note"
+    }
+
+
+REFUSED = {
+    "extensible": (riff(encoded(CLEAN.audio, "PCM_24", "WAVEX")[12:], MARKERS),),
+    "32-bit integers": (wav_bytes(CLEAN, "PCM_32"),),
+    "four channels": (replace(CLEAN, audio=np.tile(CLEAN.audio, 2)),),
+    "format after audio": (riff(AUDIO, FORMAT, MARKERS),),
+    "stray bytes": (riff(FORMAT, AUDIO, MARKERS, b"\0\0\0\0"),),
+    "loop count too high": (riff(FORMAT, AUDIO, SAMPLER[:36] + struct.pack("<I", 9) + SAMPLER[40:], cues(MARKER)),),
+    "cue past the audio": (riff(FORMAT, AUDIO, SAMPLER, cues(MARKER, 999_999)),),
+    "gain out of range": (CLEAN, "Pipe001Gain=41"),
+    "hold limit out of range": (CLEAN, "Pipe001MaxKeyPressTime=100001"),
+    "no boolean": (CLEAN, "Pipe001LoadRelease=1"),
+    "counted release missing": (CLEAN, "Pipe001ReleaseCount=1"),
+    "one defined loop past the file": (
+        CLEAN,
+        "Pipe001LoopCount=2",
+        f"Pipe001Loop001Start={START}",
+        f"Pipe001Loop001End={END}",
+        "Pipe001Loop002End=999999",
+    ),
+    "crossfade before the first frame": (
+        replace(CLEAN, loops=((1348, END - (END + 1 - 1348) % 674),)),
+        "Pipe001LoopCrossfadeLength=100",
+    ),
+    "looped and one-shot attacks": (CLEAN, "Pipe001AttackCount=1", "Pipe001Attack001=r.wav"),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_refusal_is_an_error_but_the_table_is_made(name, tmp_path):
+    source = defined(tmp_path, *REFUSED[name])
+    assert ("error", "engine-refuses") in found(source)
+    assert aligned(source, tmp_path / "out")[0]["status"] == "aligned"
+
+
+@needs_grandorgue
+@pytest.mark.parametrize(
+    "name", ["stray bytes", "cue past the audio", "crossfade before the first frame", "looped and one-shot attacks"]
+)
+def test_the_real_engine_refuses_the_doubtful_cases(name, tmp_path):
+    content, *lines = REFUSED[name]
+    defined(tmp_path, content)
+    keys = dict(line.removeprefix("Pipe001").split("=") for line in lines)
+    source = real_engine.write_definition(
+        tmp_path / "a.organ", [real_engine.Pipe(tmp_path / "a.wav", keys), real_engine.Pipe(tmp_path / "b.wav")]
+    )
+    try:
+        played = real_engine.play(source, [real_engine.Note(36, 0, 10_240)], tail=0).audio
+    except RuntimeError as error:
+        assert "did not load" in str(error)
+    else:
+        assert not played.any()
+
+
+WARNED = {
+    "set twice": (ATTACK, *SEPARATE, "Pipe001Gain=1", "Pipe001Gain=2"),
+    "spaces round the sign": (CLEAN, "Pipe001CuePoint = 100"),
+    "a key misspelt": (CLEAN, "Pipe001CuePiont=100"),
+    "a key of the pipe on a release": (ATTACK, *SEPARATE, "Pipe001Release001Gain=3"),
+    "wrong case": (CLEAN, "Pipe001gain=3"),
+    "a unit after a number": (CLEAN, "Pipe001TrackerDelay=3ms"),
+    "untagged beside tremulant": (
+        CLEAN,
+        "Pipe001AttackCount=1",
+        "Pipe001Attack001=b.wav",
+        "Pipe001Attack001IsTremulant=1",
+    ),
+    "own tail beside a release": (CLEAN, *SEPARATE[1:]),
+    "only for quick repeats": (CLEAN, "Pipe001MaxTimeSinceLastRelease=100"),
+    "another cue": (riff(FORMAT, AUDIO, SAMPLER, cues(MARKER), cues(START)),),
+    "markers outside the declared size": (riff(FORMAT, AUDIO) + MARKERS,),
+    "a cue point without a cue": (replace(CLEAN, marker_frame=None), f"Pipe001CuePoint={MARKER}"),
+}
+
+
+@pytest.mark.parametrize("name", WARNED)
+def test_what_it_ignores_or_picks_by_accident_is_a_warning(name, tmp_path):
+    source = defined(tmp_path, *WARNED[name])
+    assert found(source) == {("warning", "definition")}
+    assert aligned(source, tmp_path / "out")[0]["marker_frame"] in (0, MARKER)
+
+
+@pytest.mark.parametrize("name", ["another cue", "markers outside the declared size", "a cue point without a cue"])
+def test_fix_reports_no_change_that_it_would_not_see(name, tmp_path):
+    result = organtool.fix_set(defined(tmp_path, *WARNED[name]))
+    assert result["changes"] == []
+    assert "GrandOrgue takes" in result["left"][0]
+
+
+def test_a_healthy_pipe_and_sections_that_are_never_loaded(tmp_path):
+    unused = (
+        "[Rank002]",
+        "NumberOfLogicalPipes=1",
+        "Pipe001=gone.wav",
+        "[Manual001]",
+        "NumberOfStops=1",
+        "Stop001=1",
+        "[Stop009]",
+        "Pipe001=gone.wav",
+    )
+    findings = organtool.check_set(defined(tmp_path, CLEAN, *unused))["findings"]
+    assert [(one["severity"], one["code"]) for one in findings if one["code"] != "rough-key-off"] == [
+        ("note", "unused-section")
+    ] * 2
+
+
+def test_a_pitch_fraction_counts_by_itself_and_a_missing_tag_is_measured(tmp_path):
+    assert found(defined(tmp_path, CLEAN, "Pipe001MIDIPitchFraction=80")) == {("warning", "pitch-tag")}
+    assert found(defined(tmp_path, replace(CLEAN, note=36.8), "Pipe001MIDIPitchFraction=0")) == set()
+    findings = organtool.check_set(defined(tmp_path, replace(CLEAN, note=0)))["findings"]
+    assert "65.4 Hz" in next(one["message"] for one in findings if one["code"] == "pitch-tag")
+
+
+def test_a_package_must_be_stored_and_spelt_exactly(tmp_path):
+    files = {"a.organ": odf("Pipe001=a.wav"), "a.wav": CLEAN}
+    assert found(package(tmp_path / "good.orgue", files)) == set()
+    assert found(package(tmp_path / "packed.orgue", files, 8)) == {("error", "engine-refuses")}
+    assert found(package(tmp_path / "case.orgue", {**files, "a.organ": odf("Pipe001=A.wav")})) == {
+        ("error", "engine-refuses")
+    }
