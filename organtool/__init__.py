@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from organtool.jobs.compare import compare_set
     from organtool.jobs.fix import fix_set
     from organtool.jobs.mark import mark_set
+    from organtool.jobs.render import render
     from organtool.jobs.sample import align_arrays, align_sample, is_stale
     from organtool.table import Entry, Table
 
@@ -36,6 +37,7 @@ __all__ = [
     "is_stale",
     "mark_set",
     "read_table",
+    "render",
     "write_table",
 ]
 
@@ -49,6 +51,7 @@ _HOMES = {
     "compare_set": "jobs.compare",
     "fix_set": "jobs.fix",
     "mark_set": "jobs.mark",
+    "render": "jobs.render",
     "is_stale": "jobs.sample",
     "read_table": "exporter.tables",
     "write_table": "exporter.tables",

@@ -113,7 +113,7 @@ class JointAudio:
         fade_ms = self.release.fade_ms or (pipe and pipe.fade_ms) or default_fade_ms(unity_note)
         return GrandOrgue(self.note, self.whole_tail, int(fade_ms), unity_note, peak)
 
-    def key_off(self, way: Playback | Engine, table: Table, position: int, curve: Curve = Curve.MATCHED) -> KeyOff:
+    def key_off(self, way: Playback | Engine, table: Table, position: float, curve: Curve = Curve.MATCHED) -> KeyOff:
         if way == Playback.GRANDORGUE:
             return self.grandorgue.key_off(position, self.joint.attack.start_frame)
         if way == Playback.UNALIGNED:
@@ -214,7 +214,7 @@ class JointOpener:
         return choose_start(note, tail, self.settings)
 
     def _tail(self, attack: Attack, note: Note, release: Release, recording: Recording) -> tuple[Tail, list[Notice]]:
-        marker, end, notices = release_span(attack, note, release, recording)
+        marker, end, notices = release_span(attack, note.frames, release, recording)
         return read_tail(
             recording, marker, end, *needed_span(note, self.settings, recording.rate, frames_to_hear(note))
         ), notices

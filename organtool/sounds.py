@@ -71,6 +71,13 @@ class Note:
         return np.stack([self.held(at, at + frames) for at in positions.tolist()], axis=1)
 
 
+def blend_ending(audio: Audio, loop: Loop, frames: int) -> Audio:
+    """A loop's last frames as an engine crossfades them: into those before its start, by a raised cosine."""
+    rising = (0.5 - 0.5 * np.cos(np.pi * (np.arange(frames) + 0.5) / frames)).astype(np.float32)
+    ending = audio[:, loop[1] + 1 - frames : loop[1] + 1]
+    return ending + rising * (audio[:, loop[0] - frames : loop[0]] - ending)
+
+
 def looped_note(audio: Audio, rate: int, loops: tuple[Loop, ...], blend_frames: int = 0) -> Note:
     """Still without its period. `blend_frames` is the crossfade that an engine puts on the end of the loop."""
     first, last = last_loop(loops)
@@ -78,8 +85,7 @@ def looped_note(audio: Audio, rate: int, loops: tuple[Loop, ...], blend_frames: 
     digest = fingerprint(audio)
     if blend_frames:
         audio = audio.copy()
-        rising = (0.5 - 0.5 * np.cos(np.pi * (np.arange(blend_frames) + 0.5) / blend_frames)).astype(np.float32)
-        audio[:, -blend_frames:] += rising * (audio[:, first - blend_frames : first] - audio[:, -blend_frames:])
+        audio[:, -blend_frames:] = blend_ending(audio, (first, last), blend_frames)
     return Note(audio, rate, loops, None, digest)
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import mido
 import numpy as np
 import pytest
 
@@ -144,3 +145,16 @@ def residual_db(played, expected):
 needs_grandorgue = pytest.mark.skipif(
     not all(map(shutil.which, ("GrandOrgue", "jackd", "Xvfb"))), reason="needs Debian's grandorgue, jackd2 and xvfb"
 )
+
+
+def midi(path, *notes):
+    """Each note is a key, its first and its last frame, and perhaps a velocity. A tick is one frame."""
+    events = [(on, 1, key, *(velocity or [100])) for key, on, _, *velocity in notes] + [
+        (note[2], 0, note[0], 0) for note in notes
+    ]
+    track, now = mido.MidiTrack([mido.MetaMessage("set_tempo", tempo=500_000)]), 0
+    for tick, _, key, velocity in sorted(events):
+        track.append(mido.Message("note_on", note=key, velocity=velocity, time=tick - now))
+        now = tick
+    mido.MidiFile(type=0, ticks_per_beat=RATE // 2, tracks=[track]).save(path)
+    return path

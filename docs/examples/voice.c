@@ -1,8 +1,9 @@
 /* Play one note and release it through a table.
  *
- *     voice TABLE SAMPLE KEY_OFF_FRAME OUT
+ *     voice TABLE ATTACK KEY_OFF_FRAME OUT [SPEED [RELEASE]]
  *
- * SAMPLE is a plain 16-bit WAV file with the loop and the release. OUT gets raw 32-bit floats with its channels.
+ * ATTACK and RELEASE are plain 16-bit WAV files with the same channels; by default the release is the attack's tail.
+ * SPEED retunes the pipe. OUT gets raw 32-bit floats at the attack's rate.
  */
 #include <math.h>
 #include <stdio.h>
@@ -17,55 +18,65 @@ typedef struct {
     const unsigned char *pcm;
     long frames;
     int channels;
+    organtool_loop loop; /* or frames 0 to 0 */
 } sample;
 
 typedef struct {
-    const sample *sound;
+    sample attack, release;
     organtool_table table;
-    long position, loop_start, loop_end;
-    long released_frames; /* negative while the key is down */
+    double speed, position;
+    double elapsed; /* frames of the attack since key-off; negative while the key is down */
     organtool_entry entry;
 } voice;
 
+/* A loop's end is its last frame. */
+static double folded(const sample *sound, double frame) {
+    const double first = sound->loop.first_frame, stop = sound->loop.last_frame + 1.0;
+    return sound->loop.last_frame && frame >= stop ? first + fmod(frame - first, stop - first) : frame;
+}
+
 static double value(const sample *sound, long frame, int channel) {
+    frame = (long)folded(sound, (double)frame);
     if (frame < 0 || frame >= sound->frames) return 0;
     const unsigned char *at = sound->pcm + 2 * (frame * sound->channels + channel);
     return (at[0] + 256 * at[1] - (at[1] < 128 ? 0 : 65536)) / 32768.0;
 }
 
-/* A windowed sinc. An engine would use the interpolator that it has for retuning. */
-static double value_between(const sample *sound, double frame, int channel) {
+/* A windowed sinc, wider where it reads faster. An engine would use the interpolator that it has. */
+static float value_between(const sample *sound, double frame, double step, int channel) {
+    const double stretch = fmax(step, 1), reach = ceil(16 * stretch);
     double sum = 0, weights = 0;
-    for (long at = (long)frame - 15; at <= (long)frame + 16; at++) {
-        const double angle = PI * ((double)at - frame);
-        const double weight = (fabs(angle) < 1e-9 ? 1 : sin(angle) / angle) * pow(cos(angle / 32), 4);
+    for (long at = (long)frame + 1 - (long)reach; at <= (long)frame + (long)reach; at++) {
+        const double distance = (double)at - frame, angle = PI * distance / stretch;
+        const double weight = (fabs(angle) < 1e-9 ? 1 : sin(angle) / angle) * pow(cos(PI / 2 * distance / reach), 4);
         sum += weight * value(sound, at, channel);
         weights += weight;
     }
-    return sum / weights;
+    return (float)(sum / weights);
 }
 
 static void key_off(voice *note) {
-    note->entry = organtool_lookup(&note->table, (double)note->position);
-    note->released_frames = 0;
+    note->entry = organtool_lookup(&note->table, folded(&note->attack, note->position));
+    note->elapsed = 0;
 }
 
-/* Write one frame. Returns 0 once the release is over. */
+/* Write one frame. Returns 0 once the release is over. The note, the release and the fade advance at one speed. */
 static int play(voice *note, FILE *out) {
-    const int is_released = note->released_frames >= 0;
-    const double release_frame = note->entry.release_frame + (double)note->released_frames;
+    const int is_released = note->elapsed >= 0;
+    const double ratio = (double)note->table.release_rate / note->table.attack_rate, step = note->speed * ratio;
+    const double release_frame = note->entry.release_frame + note->elapsed * ratio;
     organtool_gains gains = {1, 0};
     if (is_released) {
-        if (release_frame + 1 > (double)note->sound->frames) return 0;
-        gains = organtool_fade(&note->entry, ORGANTOOL_RAISED_COSINE, (double)note->released_frames++);
+        if (release_frame + step > (double)note->release.frames) return 0;
+        gains = organtool_fade(&note->entry, ORGANTOOL_RAISED_COSINE, note->elapsed);
+        note->elapsed += note->speed;
     }
-    for (int channel = 0; channel < note->sound->channels; channel++) {
-        float mixed = gains.held * (float)value(note->sound, note->position, channel);
-        if (is_released) mixed += gains.release * (float)value_between(note->sound, release_frame, channel);
+    for (int channel = 0; channel < note->attack.channels; channel++) {
+        float mixed = gains.held * value_between(&note->attack, note->position, note->speed, channel);
+        if (is_released) mixed += gains.release * value_between(&note->release, release_frame, step, channel);
         fwrite(&mixed, sizeof mixed, 1, out);
     }
-    /* The held note goes on looping through the fade. A loop's end is its last frame. */
-    note->position = note->position == note->loop_end ? note->loop_start : note->position + 1;
+    note->position += note->speed;
     return 1;
 }
 
@@ -80,9 +91,11 @@ static unsigned char *load(const char *path, size_t *size) {
     return bytes;
 }
 
-static sample find_audio(const unsigned char *wav, size_t size) {
-    sample sound = {NULL, 0, 0};
-    for (size_t at = 12, length; at + 24 <= size; at += 8 + length + length % 2) {
+static sample load_wav(const char *path) {
+    size_t size = 0;
+    const unsigned char *wav = load(path, &size);
+    sample sound = {NULL, 0, 0, {0, 0}};
+    for (size_t at = 12, length; wav && at + 24 <= size; at += 8 + length + length % 2) {
         length = wav[at + 4] + 256u * (wav[at + 5] + 256u * (wav[at + 6] + 256u * wav[at + 7]));
         if (length > size - at - 8) break;
         if (!memcmp(wav + at, "fmt ", 4) && wav[at + 22] == 16) sound.channels = wav[at + 10];
@@ -100,18 +113,20 @@ static int fail(const char *message) {
 }
 
 int main(int count, char **arguments) {
-    static unsigned char *table, *wav;
-    size_t table_size = 0, wav_size = 0;
-    if (count != 5) return fail("usage: voice TABLE SAMPLE KEY_OFF_FRAME OUT");
-    table = load(arguments[1], &table_size);
-    wav = load(arguments[2], &wav_size);
-    const sample sound = find_audio(wav, wav ? wav_size : 0);
-    voice note = {.sound = &sound, .released_frames = -1};
-    if (organtool_open(&note.table, table, table_size)) return fail("TABLE is not a binary table");
-    if (!sound.pcm) return fail("SAMPLE is not a 16-bit WAV file");
-    /* Without a hold limit a table ends with the last loop, which spares this example a reader of loops. */
-    note.loop_end = (long)note.table.covered_frames - 1;
-    note.loop_start = (long)(note.table.covered_frames - note.table.wrap_frames);
+    static voice note = {.elapsed = -1};
+    size_t size = 0;
+    if (count < 5 || count > 7) return fail("usage: voice TABLE ATTACK KEY_OFF_FRAME OUT [SPEED [RELEASE]]");
+    const unsigned char *table = load(arguments[1], &size);
+    if (organtool_open(&note.table, table, size)) return fail("TABLE is not a binary table");
+    note.speed = count > 5 ? atof(arguments[5]) : 1;
+    note.attack = load_wav(arguments[2]);
+    note.release = load_wav(arguments[count > 6 ? 6 : 2]);
+    if (!(note.speed > 0.1 && note.speed < 10)) return fail("SPEED is not between 0.1 and 10");
+    if (!note.attack.pcm || note.release.channels != note.attack.channels) return fail("need two 16-bit WAV files");
+    for (uint32_t index = 0; index < note.table.loop_count; index++) {
+        const organtool_loop loop = organtool_loop_at(&note.table, index);
+        if (loop.last_frame == note.table.last_loop_end) note.attack.loop = loop;
+    }
 
     FILE *out = fopen(arguments[4], "wb");
     if (!out) return fail("OUT cannot be written");

@@ -24,6 +24,7 @@ class Record(Generic[Result]):
     options: str  # a digest of all else that the outcome depends on
     outcome: Outcome[Result]
     outputs: dict[str, str]  # a digest of each file written, by its name in OUT
+    settings: dict[str, Any]  # that it was made with, as the index gives them
 
     @cached_property
     def line(self) -> bytes:

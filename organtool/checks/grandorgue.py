@@ -10,7 +10,7 @@ from organtool.loader.audio.recording import Recording
 from organtool.loader.audio.strict import StrictReading, read_strictly
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Joint, Pipe, Release
-from organtool.loader.reader import Reader
+from organtool.loader.reader import Reader, blend_frames
 from organtool.sounds import Loop
 
 _AFTER_CROSSFADE_FRAMES = 256
@@ -94,7 +94,7 @@ def _loop_findings(attack: Attack, recording: Recording, reading: StrictReading)
         yield _refusal(
             file, f"AttackStart={attack.start_frame} lies after the start of every loop", "Lower AttackStart"
         )
-    blend = int(attack.loop_crossfade_ms * recording.rate / 1000)
+    blend = blend_frames(attack, recording)
     for number, (start, end) in enumerate(later if blend else ()):
         text = f"loop {start}-{end} has no room for a LoopCrossfadeLength of {attack.loop_crossfade_ms:g} ms"
         room = max(min(start, end - start - _AFTER_CROSSFADE_FRAMES - 1), 0)

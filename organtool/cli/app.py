@@ -23,6 +23,7 @@ COMMANDS = {
     "report": "Write a page on which to see and hear the worst joints.",
     "compare": "Measure what alignment gains, beside other methods.",
     "fix": "Copy a set with better releases, for a stock engine.",
+    "render": "Play a MIDI file or a short passage, into WAV.",
     "inspect": "Show what is in a set, a sample or a table.",
     "preview": "Write a note and its release as WAV.",
     "plot": "Draw a joint.",

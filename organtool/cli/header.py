@@ -2,8 +2,15 @@
 
 import sys
 from importlib.resources import files
+from typing import Annotated, Literal
+
+import typer
+
+_FILES = {"c": "organtool.h", "rust": "organtool.rs", "js": "organtool.js"}
 
 
-def header() -> None:
-    """Print organtool.h, the table reader for C and C++."""
-    sys.stdout.buffer.write((files("organtool.exporter") / "organtool.h").read_bytes())
+def header(
+    language: Annotated[Literal["c", "rust", "js"], typer.Option(help="The one for C serves C++ too.")] = "c",
+) -> None:
+    """Print the table reader for an engine: one file, without dependencies."""
+    sys.stdout.buffer.write((files("organtool.exporter") / "readers" / _FILES[language]).read_bytes())

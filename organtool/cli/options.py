@@ -26,7 +26,7 @@ LeadIn = Annotated[
         "--lead-in", metavar="TIME", help="Let a release start up to this long before its marker, as in 40ms."
     ),
 ]
-CurveOption = Annotated[Curve, typer.Option("--curve", help="The shape of the fade in previews.")]
+CurveOption = Annotated[Curve, typer.Option("--curve", help="The shape of a table's fade.")]
 EngineOption = Annotated[
     Engine | None,
     typer.Option(

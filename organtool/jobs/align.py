@@ -77,7 +77,7 @@ def plan_alignment(source: Source, out: Path) -> Plan:
             name = source.path.name
             joint = Joint(Attack(File(name)), None, [Place(name, None)])
             outcome = Outcome[Aligned](status_of(error), None, Problem.of(error))
-            index_file.write_index(out, SampleSet(name, "sample", []), [(joint, outcome)])
+            index_file.write_index(out, SampleSet(name, "sample", []), [(joint, outcome)], {})
         raise
 
 
@@ -102,7 +102,9 @@ def run_alignment(plan: Plan, job: AlignJob, workers: Workers, *, force: bool = 
                     redone.add(record.stem)
 
     pairs = real_joints([(joint, records[joint.stem].outcome) for joint in plan.every_joint if joint.stem in records])
-    index = index_file.write_index(job.out, plan.sample_set, pairs)
+    index = index_file.write_index(
+        job.out, plan.sample_set, pairs, {stem: record.settings for stem, record in records.items()}
+    )
     write_journal(job.out, [records[stem] for stem in sorted(records)])
     pairs = [(joint, outcome) for joint, outcome in pairs if joint.stem in asked]
     return Run(index, pairs, sum(joint.stem not in redone for joint, _ in pairs))

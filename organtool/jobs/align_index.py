@@ -1,12 +1,15 @@
 """The index, which tells an engine which table belongs to which pipe."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from organtool import __version__
 from organtool.batch.outcome import Outcome, Pairs
 from organtool.loader.model import Joint, SampleSet
 from organtool.output import json_text, utf8, write_whole
+from organtool.settings import Settings
 
 NAME = "index.json"
 FORMAT_VERSION = 1
@@ -28,7 +31,11 @@ class Aligned:
     lead_in_gain_db: float | None
 
 
-def _row(joint: Joint, outcome: Outcome[Aligned]) -> dict[str, Any]:
+def settings_row(settings: Settings) -> dict[str, Any]:
+    return {**vars(settings), "organtool_version": __version__}
+
+
+def _row(joint: Joint, outcome: Outcome[Aligned], settings: dict[str, Any] | None) -> dict[str, Any]:
     release = None if outcome.problem and outcome.problem.code == "no-release" else joint.release
     aligned = vars(outcome.result) if outcome.result else {}
     return {
@@ -40,6 +47,10 @@ def _row(joint: Joint, outcome: Outcome[Aligned]) -> dict[str, Any]:
         "key": joint.places[0].key,
         "max_hold_ms": release and release.max_hold_ms,
         "tremulant": joint.attack.tremulant,
+        "attack_start_frame": joint.attack.start_frame,
+        "release_end_frame": release and release.end_frame,
+        "loop_crossfade_ms": joint.attack.loop_crossfade_ms,
+        "settings": settings,
         "table": None,
         **{name: value for name, value in aligned.items() if value or name not in _ONLY_IF_WRITTEN},
         "pipes": [{"rank": place.rank, "key": place.key} for place in joint.places],
@@ -47,13 +58,16 @@ def _row(joint: Joint, outcome: Outcome[Aligned]) -> dict[str, Any]:
     }
 
 
-def write_index(out: Path, sample_set: SampleSet, pairs: Pairs[Aligned]) -> dict[str, Any]:
+def write_index(
+    out: Path, sample_set: SampleSet, pairs: Pairs[Aligned], settings: Mapping[str, dict[str, Any]]
+) -> dict[str, Any]:
+    """`settings` are by the joints' stems, as a narrowed run keeps rows that were made with others."""
     index = {
         "format_version": FORMAT_VERSION,
         "name": sample_set.name,
         "definition": sample_set.definition and sample_set.definition.name,
         "warnings": list(map(str, sample_set.notices)),
-        "joints": [_row(joint, outcome) for joint, outcome in pairs],
+        "joints": [_row(joint, outcome, settings.get(joint.stem)) for joint, outcome in pairs],
     }
     write_whole(out / NAME, utf8(json_text(index, "joints")))
     return index

@@ -10,7 +10,7 @@ from organtool.batch.outcome import Outcome, Status, attempt
 from organtool.choices import Curve, PlotFormat, TableFormat
 from organtool.correlator.survey import NOT_LATE_DB, QUICK_PROBES, best_start
 from organtool.exporter.tables import ENCODERS, SUFFIXES
-from organtool.jobs.align_index import Aligned
+from organtool.jobs.align_index import Aligned, settings_row
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Attack, Joint, Release
 from organtool.loader.reader import Reader
@@ -62,7 +62,7 @@ class AlignJob:
             kept = old if old and old.inputs == inputs and old.is_on_disk(self.out) else None
             # A failure may have been the machine's, so it is always tried again.
             if is_asked and not (kept and kept.options == options and kept.outcome.status is not Status.FAILED):
-                kept = Record(joint.stem, inputs, options, *self._align(opener, joint))
+                kept = Record(joint.stem, inputs, options, *self._align(opener, joint), settings_row(self.settings))
             records.append((kept, kept is not old))
         return records
 

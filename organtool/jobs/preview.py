@@ -8,9 +8,11 @@ from organtool.choices import Curve, Playback
 from organtool.correlator.curve import worst_position
 from organtool.errors import UsageError
 from organtool.exporter.preview import write_previews
+from organtool.jobs.sampler import LoadedAttack
 from organtool.joint_audio import JointAudio
 from organtool.measures.click import isolate_click
-from organtool.player.crossfade import KeyOff, render
+from organtool.player.crossfade import KeyOff
+from organtool.player.voice import LoopPath, Voice
 from organtool.resample import excerpt
 from organtool.sounds import Note, Tail
 from organtool.table import Table
@@ -54,11 +56,18 @@ def write_audition(audio: JointAudio, table: Table, path: Path, audition: Auditi
     """Write the whole note to `path`, and the other versions beside it. Returns the position and the files."""
     note, tail = audio.note, audio.whole_tail
     position = chosen_position(audio, table, audition.moment, audition.way)
-    ways = {"": audio.key_off(audition.way, table, position, audition.curve)}
-    if audition.unaligned:
-        ways[".unaligned"] = audio.key_off(Playback.UNALIGNED, table, position, audition.curve)
-    played_frames = max(position - audio.joint.attack.start_frame, 0)
-    sounds = {tag: render(note, tail, key_off, played_frames) for tag, key_off in ways.items()}
+    attack = LoadedAttack.of(audio.joint.attack, audio.opener)
+    loop_path, start = LoopPath(attack.audio, attack.loops, attack.blend_frames), audio.joint.attack.start_frame
+    held, at = max(position - start, 0), loop_path.position(max(position, start))
+
+    def key_off(way: Playback) -> KeyOff:
+        if way is Playback.GRANDORGUE:
+            return audio.grandorgue.played(at, held * 1000 // note.rate, note.rate, 1.0)
+        return audio.key_off(way, table, at, audition.curve)
+
+    ways = {"": key_off(audition.way)} | ({".unaligned": key_off(Playback.UNALIGNED)} if audition.unaligned else {})
+    channels, step = max(len(note.audio), len(tail.audio)), tail.rate / note.rate
+    sounds = {tag: Voice(loop_path, start, 1.0, held, one, tail, step).whole(channels) for tag, one in ways.items()}
     if audition.artefact:
         sounds |= {f"{tag or '.aligned'}-artefact": artefact_alone(note, tail, way) for tag, way in ways.items()}
     previews = {path.with_name(f"{path.stem}{tag}{path.suffix}"): sound for tag, sound in sounds.items()}

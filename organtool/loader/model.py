@@ -58,6 +58,7 @@ class Pipe:
     releases: list[Release]
     tuning_cents: float = 0  # the most by which it may be retuned upwards
     pitch_hz: float | None = None  # a definition's word on the recording's pitch
+    has_independent_release: bool = False  # a percussive pipe's, which starts unfaded at key-off
     gain: float = 1
     cents: float = 0  # as played in the organ's own temperament
     intended_note: float | None = None  # to which GrandOrgue's other temperaments retune it
@@ -82,6 +83,7 @@ class SampleSet:
     definition: File | None = None
     other_files: list[File] = field(default_factory=list)  # pictures and the like, outside the definition's folder
     notes: list[str] = field(default_factory=list)
+    tremulant_ranks: dict[str, str] = field(default_factory=dict)  # that Hauptwerk plays in place of others
     definitions: list[str] = field(default_factory=list)  # that lie in a folder which is read by its names
     notices: list[Notice] = field(default_factory=list)
 

@@ -9,7 +9,7 @@ from organtool.loader.audio.formats import encrypted, open_recording
 from organtool.loader.audio.recording import Recording, usable_loops
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Release
-from organtool.sounds import Note, Tail, last_loop, looped_note
+from organtool.sounds import Loop, Note, Tail, last_loop, looped_note
 
 _KEPT_FILES = 3
 
@@ -52,15 +52,24 @@ def file_notices(file: File, recording: Recording) -> list[Notice]:
     return [*([Notice("oddity", file.name, file.remark)] if file.remark else []), *recording.notices]
 
 
-def read_note(attack: Attack, recording: Recording) -> tuple[Note, list[Notice]]:
+def played_loops(attack: Attack, recording: Recording, remarks: list[str]) -> tuple[Loop, ...]:
     name = attack.file.name
-    remarks: list[str] = []
     loops = usable_loops(attack.loops, recording.frames, remarks) if attack.loops else recording.loops
     if attack.loops and not loops:
         raise InputError(
             "no loop of the definition fits this file", "Correct its loop starts and ends", name, "engine-refuses"
         )
-    loops = tuple(loop for loop in loops if loop[0] >= attack.start_frame)
+    return tuple(loop for loop in loops if loop[0] >= attack.start_frame)
+
+
+def blend_frames(attack: Attack, recording: Recording) -> int:
+    return int(attack.loop_crossfade_ms * recording.rate / 1000)
+
+
+def read_note(attack: Attack, recording: Recording) -> tuple[Note, list[Notice]]:
+    name = attack.file.name
+    remarks: list[str] = []
+    loops = played_loops(attack, recording, remarks)
     if not loops:
         recording.read(0, 1)  # shows damage that would explain it
         why = "".join(f" ({notice.text})" for notice in recording.notices[:1])
@@ -68,7 +77,7 @@ def read_note(attack: Attack, recording: Recording) -> tuple[Note, list[Notice]]
             why = " (FLAC keeps loops only with --keep-foreign-metadata)"
         raise NothingToAlignError(f"has no loop{why}", "If it is a pipe, 'organtool mark' finds one", name, "no-loop")
 
-    blend = int(attack.loop_crossfade_ms * recording.rate / 1000)
+    blend = blend_frames(attack, recording)
     fitting = tuple((start, end) for start, end in loops if blend <= min(start, end - start))
     remarks += [
         f"loop {start}-{end} has no room for a crossfade of {attack.loop_crossfade_ms:g} ms"
@@ -81,7 +90,9 @@ def read_note(attack: Attack, recording: Recording) -> tuple[Note, list[Notice]]
     return note, file_notices(attack.file, recording) + [Notice("oddity", name, text) for text in remarks]
 
 
-def release_span(attack: Attack, note: Note, release: Release, recording: Recording) -> tuple[int, int, list[Notice]]:
+def release_span(
+    attack: Attack, note_frames: int, release: Release, recording: Recording
+) -> tuple[int, int, list[Notice]]:
     """The release's marker and its end, which is exclusive."""
     name, is_same_file = release.file.name, release.file == attack.file
     notices = [] if is_same_file else file_notices(release.file, recording)
@@ -102,8 +113,8 @@ def release_span(attack: Attack, note: Note, release: Release, recording: Record
     if not marker < end <= recording.frames:
         cause = f"the definition puts the release at frames {marker}-{end}, but the file has {recording.frames}"
         raise InputError(cause, "Correct its CuePoint or ReleaseEnd", name, "engine-refuses" if release.entry else "")
-    if is_same_file and marker < note.frames - 1:
-        text = f"the release marker at {marker} lies before the last loop end, {note.frames - 1}"
+    if is_same_file and marker < note_frames - 1:
+        text = f"the release marker at {marker} lies before the last loop end, {note_frames - 1}"
         notices.append(Notice("marker-inside-loop", name, text))
     return marker, end, notices
 

@@ -55,11 +55,11 @@ def fade_gains(curve: Curve, progress: Floats, correlation: float = 1.0) -> tupl
     return falling, rising
 
 
-def crossfaded(held: Audio, release: Audio, key_off: KeyOff, step: float = 1.0) -> Audio:
-    """Both start at the key-off, with `step` frames of the attack to each of theirs. `held` need last only the fade."""
-    fade = min(int(np.ceil(key_off.fade_frames / step)), release.shape[1], held.shape[1])
+def crossfaded(held: Audio, release: Audio, key_off: KeyOff) -> Audio:
+    """Both start at the key-off, at the attack's rate."""
+    fade = min(key_off.fade_frames, release.shape[1], held.shape[1])
     shaped = fade if key_off.is_level_after_fade else release.shape[1]
-    falling, rising = key_off.gains(np.arange(shaped) * step)
+    falling, rising = key_off.gains(np.arange(shaped, dtype=float))
     played = release * np.float32(key_off.gain)
     played[:, :shaped] = release[:, :shaped] * rising.astype(np.float32)
     played[:, :fade] += held[:, :fade] * falling[:fade].astype(np.float32)
@@ -74,9 +74,7 @@ def sources(note: Note, tail: Tail, key_off: KeyOff, before_frames: int, after_f
     return with_channels(held, channels), with_channels(release, channels)
 
 
-def render(note: Note, tail: Tail, key_off: KeyOff, before_frames: int, after_frames: int | None = None) -> Audio:
-    """From `before_frames` ahead of the key-off to `after_frames` after it, or to the end of the release."""
-    if after_frames is None:
-        after_frames = max(key_off.fade_frames, int((tail.end_frame - key_off.release_frame) * note.rate / tail.rate))
+def render(note: Note, tail: Tail, key_off: KeyOff, before_frames: int, after_frames: int) -> Audio:
+    """An excerpt round the key-off, for measuring it. `Voice` plays whole notes by the same gains."""
     held, release = sources(note, tail, key_off, before_frames, after_frames)
     return np.concatenate([held[:, :before_frames], crossfaded(held[:, before_frames:], release, key_off)], axis=1)

@@ -22,7 +22,10 @@ def test_the_demo_runs_the_whole_job(tmp_path):
     assert all(
         (out / row[name]).stat().st_size for row in rows for name in ("table", "plot", "preview", "preview_unaligned")
     )
-    assert (out / "report.html").is_file()
+    page = (out / "report.html").read_text("utf-8")
+    for name in ("passage.table.wav", "passage.grandorgue.wav", "passage.unaligned.wav"):
+        assert f'data-sound="{name}"' in page
+        assert (out / name).stat().st_size > 1e6
 
 
 def test_align_names_the_worst_and_suggests_a_lead_in(tmp_path):

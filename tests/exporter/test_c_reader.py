@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 import pytest
 import soundfile
-from helpers import FIXTURES, RATE, ROOT, pipe, run, save
+from helpers import FIXTURES, RATE, ROOT, aligned, midi, odf, pipe, residual_db, run, save, save_all
 from loader.test_fuzz import mutants
 
 import organtool
@@ -15,6 +15,7 @@ from organtool.choices import Curve
 from organtool.exporter import binary
 from organtool.exporter.tables import decode_table
 from organtool.player.crossfade import fade_gains
+from organtool.synth.wav import split
 
 pytestmark = pytest.mark.skipif(os.name == "nt" or not shutil.which("cc"), reason="no C compiler")
 
@@ -108,3 +109,23 @@ def test_the_example_voice_matches_the_preview(build, key_off, tmp_path):
     )
     assert played.shape == expected.shape
     assert abs(played - expected).max() < 1e-5
+
+
+@pytest.mark.parametrize("cents", [-300, 170])
+def test_the_example_voice_plays_a_separate_release_retuned_as_render_does(build, cents, tmp_path):
+    voice = build("voice", "cc", "-std=c99", ROOT / "docs/examples/voice.c", "-lm")
+    lines = "Pipe001=a.wav", "Pipe001ReleaseCount=1", "Pipe001Release001=r.wav", f"Pipe001PitchTuning={cents}"
+    files = {"a.wav": split(pipe())[0], "r.wav": split(pipe(rate=48_000))[1], "a.organ": odf(*lines).encode()}
+    (row,) = aligned(save_all(tmp_path, files), tmp_path)
+    arguments = (
+        tmp_path / row["table"],
+        tmp_path / "a.wav",
+        44_100,
+        tmp_path / "out.raw",
+        2 ** (cents / 1200),
+        tmp_path / "r.wav",
+    )
+    subprocess.run([voice, *map(str, arguments)], check=True)
+    organtool.render(tmp_path / "a.organ", tmp_path / "out.wav", midi(tmp_path / "a.mid", (36, 0, 44_100)))
+    played = np.fromfile(tmp_path / "out.raw", np.float32).reshape(-1, 2)
+    assert residual_db(played, soundfile.read(tmp_path / "out.wav")[0]) < -70

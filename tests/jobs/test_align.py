@@ -208,3 +208,21 @@ def test_a_disk_that_fills_under_several_workers_leaves_no_partial_file(source, 
         [sys.executable, "-c", start, "preview", source, "-o", tmp_path / "out", "-j", "2"], capture_output=True
     )
     assert (result.returncode, b"Free some space" in result.stderr, tree(tmp_path / "out")) == (1, True, {})
+
+
+def test_each_row_says_what_it_was_made_with(source, tmp_path):
+    lines = (
+        "Pipe001=A/036.wav",
+        "Pipe001AttackStart=7",
+        "Pipe001ReleaseEnd=29000",
+        "Pipe001LoopCrossfadeLength=20",
+        "Pipe002=A/037.wav",
+    )
+    definition = save(source / "a.organ", odf(*lines, pipes=2).encode())
+    aligned(definition, tmp_path, lead_in=0.04)
+    first, second = aligned(definition, tmp_path, files="037*", fade=0.02)
+    assert (first["attack_start_frame"], first["release_end_frame"], first["loop_crossfade_ms"]) == (7, 29_000, 20)
+    assert [(row["settings"]["lead_in_s"], row["settings"]["fade_s"]) for row in (first, second)] == [
+        (0.04, None),
+        (0, 0.02),
+    ]

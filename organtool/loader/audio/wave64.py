@@ -32,4 +32,6 @@ def open_wave64(name: str, data: memoryview) -> Recording:
     markers = riff.read_markers(found)
     if any(chunk.name == _OWN_MARKERS for chunk in found) and not markers.cues:
         markers.warnings.append("Wave64's own kind of marker is not read; export the file as WAV to keep it")
-    return open_with_libsndfile(name, data, markers)
+    # libsndfile would take any later chunks for audio.
+    end = next((chunk.start + chunk.size for chunk in found if chunk.name == b"data"), len(data))
+    return open_with_libsndfile(name, data[:end], markers)

@@ -205,7 +205,8 @@ def _pipe(rank: _Rank, prefix: str, place: Place, store: Store) -> Pipe:
         for key in _listed(section, prefix + "Release")
     ]
     pipe.releases += separate
-    if is_percussive and bool(separate) != rank.flag(prefix, "HasIndependentRelease", False):
+    pipe.has_independent_release = is_percussive and rank.flag(prefix, "HasIndependentRelease", False)
+    if is_percussive and bool(separate) != pipe.has_independent_release:
         lack = (
             "HasIndependentRelease=Y, so its release never plays" if separate else "a release for HasIndependentRelease"
         )

@@ -52,12 +52,14 @@ def read_hauptwerk(file: File, store: Store, root: str = "") -> SampleSet:
         if row.get(MAIN_FOLDER):
             pipes += custom_pipes(row, names.get(row.integer("RankID"), f"Rank {row.integer('RankID')}"), packages)
             limits.require_within(len(pipes), limits.PIPES, "pipes")
+    pairs = ((row.integer("RankID"), row.integer("AlternateRankID")) for row in tables["StopRank"])
+    alternates = {names[plain]: names[other] for plain, other in pairs if plain in names and other in names}
     required = [store.find(packages.folder(number)) for number in packages.names]
     counted = [
         definition_notice(file, f"{count} {text}", code)
         for (text, code), count in warnings.most_common(limits.WARNINGS)
     ]
-    return SampleSet(name, "Hauptwerk", pipes, file, required, notices=counted)
+    return SampleSet(name, "Hauptwerk", pipes, file, required, tremulant_ranks=alternates, notices=counted)
 
 
 def _rank_names(tables: dict[str, list[Row]]) -> dict[int | None, str]:

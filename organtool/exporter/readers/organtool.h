@@ -3,7 +3,7 @@
  * SPDX-License-Identifier: MIT
  *
  * Nothing here allocates, locks or calls a library, and a table may lie at any address on a machine of either byte
- * order. organtool_open reads the whole table once, so call it while loading. The rest takes constant time.
+ * order. Call organtool_open and organtool_fingerprint while loading. The rest takes constant time.
  */
 #ifndef ORGANTOOL_H
 #define ORGANTOOL_H
@@ -41,7 +41,14 @@ typedef struct organtool_table {
     const unsigned char *cells;
     unsigned hop_shift;
     double offset_unit, step;
+    const unsigned char *loops;
+    /* Public again: see organtool_loop_at. */
+    uint32_t loop_count;
 } organtool_table;
+
+typedef struct organtool_loop {
+    uint32_t first_frame, last_frame;
+} organtool_loop;
 
 typedef struct organtool_entry {
     double release_frame; /* where to start reading the release's file */
@@ -82,7 +89,7 @@ static inline uint32_t organtool_crc32_(const unsigned char *bytes, size_t size)
 /* Validate a table. The bytes are not copied, and must outlive it. Returns 0 on success.
  * After a failure, organtool_lookup gives frame 0 at full gain. */
 static inline int organtool_open(organtool_table *table, const void *bytes, size_t size) {
-    static const organtool_table empty = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, NULL, 0, 0.0, 0.0};
+    static const organtool_table empty = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, NULL, 0, 0.0, 0.0, NULL, 0};
     const unsigned char *const at = ORGANTOOL_CAST(const unsigned char *, bytes);
     organtool_table read = empty;
     uint64_t loops, cells, hop;
@@ -113,6 +120,8 @@ static inline int organtool_open(organtool_table *table, const void *bytes, size
     if (!loops || !read.attack_rate || !read.release_rate || !scale || !read.fade_frames || !hop || (hop & (hop - 1)) ||
         !read.wrap_frames || read.wrap_frames > read.covered_frames || cells != (read.covered_frames + hop - 1) / hop)
         return ORGANTOOL_DAMAGED;
+    read.loops = at + 96;
+    read.loop_count = ORGANTOOL_CAST(uint32_t, loops);
     for (read.cells = at + 96; loops--; read.cells += 8) {
         const uint32_t end = organtool_u32_(read.cells + 4);
         if (organtool_u32_(read.cells) >= end) return ORGANTOOL_DAMAGED;
@@ -123,6 +132,16 @@ static inline int organtool_open(organtool_table *table, const void *bytes, size
     read.step = ORGANTOOL_CAST(double, read.release_rate) / read.attack_rate;
     *table = read;
     return ORGANTOOL_OK;
+}
+
+/* One of the loops that the table was made with. An index past loop_count gives frames 0 to 0. */
+static inline organtool_loop organtool_loop_at(const organtool_table *table, uint32_t index) {
+    organtool_loop loop = {0, 0};
+    if (index < table->loop_count) {
+        loop.first_frame = organtool_u32_(table->loops + 8 * ORGANTOOL_CAST(size_t, index));
+        loop.last_frame = organtool_u32_(table->loops + 8 * ORGANTOOL_CAST(size_t, index) + 4);
+    }
+    return loop;
 }
 
 /* The entry for a key-off at `position`: the frame of the attack's file that would have played next.
@@ -181,6 +200,66 @@ static inline organtool_gains organtool_fade(const organtool_entry *entry, organ
     }
     gains.release *= entry->gain;
     return gains;
+}
+
+typedef struct organtool_samples_ {
+    const float *first;
+    size_t frames, frame_stride, channel_stride, frame;
+} organtool_samples_;
+
+/* The bits of the next sample: all of one channel, and then all of the next. */
+static inline uint64_t organtool_next_(organtool_samples_ *samples) {
+    uint32_t bits = 0;
+    const void *from;
+    void *const to = &bits;
+    int byte;
+    if (samples->frame == samples->frames) {
+        samples->first += samples->channel_stride;
+        samples->frame = 0;
+    }
+    from = samples->first + samples->frame++ * samples->frame_stride;
+    for (byte = 0; byte < 4; byte++)
+        ORGANTOOL_CAST(unsigned char *, to)[byte] = ORGANTOOL_CAST(const unsigned char *, from)[byte];
+    return bits;
+}
+
+static inline uint64_t organtool_next_pair_(organtool_samples_ *samples) {
+    const uint64_t low = organtool_next_(samples);
+    return organtool_next_(samples) << 32 | low;
+}
+
+static inline uint64_t organtool_turn_(uint64_t value, int bits) { return value << bits | value >> (64 - bits); }
+
+static inline uint64_t organtool_round_(uint64_t sum, uint64_t lane) {
+    return organtool_turn_(sum + lane * UINT64_C(0xC2B2AE3D27D4EB4F), 31) * UINT64_C(0x9E3779B185EBCA87);
+}
+
+/* The fingerprint (XXH64) of decoded audio with full scale at 1. Frame f of channel c is
+ * samples[f * frame_stride + c * channel_stride]: for interleaved audio, give `channels` and 1.
+ * The attack's covers frames 0 to last_loop_end, and the release's hashed_frames from start_frame. */
+static inline uint64_t organtool_fingerprint(const float *samples, size_t frames, size_t channels, size_t frame_stride,
+                                             size_t channel_stride) {
+    const uint64_t p1 = UINT64_C(0x9E3779B185EBCA87), p2 = UINT64_C(0xC2B2AE3D27D4EB4F),
+                   p3 = UINT64_C(0x165667B19E3779F9), p4 = UINT64_C(0x85EBCA77C2B2AE63);
+    organtool_samples_ read = {samples, frames, frame_stride, channel_stride, 0};
+    const uint64_t count = frames * channels;
+    uint64_t left = count, hash = UINT64_C(0x27D4EB2F165667C5);
+    if (left >= 8) {
+        uint64_t sums[4] = {p1 + p2, p2, 0, 0 - p1};
+        int lane;
+        for (; left >= 8; left -= 8)
+            for (lane = 0; lane < 4; lane++) sums[lane] = organtool_round_(sums[lane], organtool_next_pair_(&read));
+        hash = organtool_turn_(sums[0], 1) + organtool_turn_(sums[1], 7) + organtool_turn_(sums[2], 12) +
+               organtool_turn_(sums[3], 18);
+        for (lane = 0; lane < 4; lane++) hash = (hash ^ organtool_round_(0, sums[lane])) * p1 + p4;
+    }
+    hash += 4 * count;
+    for (; left >= 2; left -= 2)
+        hash = organtool_turn_(hash ^ organtool_round_(0, organtool_next_pair_(&read)), 27) * p1 + p4;
+    if (left) hash = organtool_turn_(hash ^ organtool_next_(&read) * p1, 23) * p2 + p3;
+    hash = (hash ^ hash >> 33) * p2;
+    hash = (hash ^ hash >> 29) * p3;
+    return hash ^ hash >> 32;
 }
 
 #undef ORGANTOOL_CAST
