@@ -11,6 +11,7 @@ from organtool.arrays import Audio, Floats
 REACH_FRAMES = 16  # each way, at equal rates
 _CHUNK_FRAMES, _CHUNKS_AT_ONCE = 32, 512
 _TERMS = 6
+_KERNEL_TAPS = np.arange(2 * _CHUNK_FRAMES)[:, None] - np.arange(_CHUNK_FRAMES) + 1 - REACH_FRAMES + 2 * _CHUNK_FRAMES
 
 
 def excerpt(audio: Audio, start: int, stop: int) -> Audio:
@@ -27,8 +28,10 @@ def read_between(audio: Audio, start: float, frames: int, step: float = 1.0) -> 
     """`frames` frames from the fractional frame `start`, `step` frames apart."""
     if step == 1 and start == int(start):
         return excerpt(audio, int(start), int(start) + frames)
+    if step == 1:
+        return _delayed(audio, start, frames)
     # A chunk of output is one matrix product, with weights that are a polynomial in the chunk's own fraction.
-    weights = _chunk_weights(np.array([start % 1]), 1.0) if step == 1 else _weight_polynomials(step)
+    weights = _weight_polynomials(step)
     terms, span, _ = weights.shape
     result = np.empty((len(audio), -(-frames // _CHUNK_FRAMES), _CHUNK_FRAMES), np.float32)
     for first in range(0, result.shape[1], _CHUNKS_AT_ONCE):
@@ -43,6 +46,17 @@ def read_between(audio: Audio, start: float, frames: int, step: float = 1.0) -> 
         for term in range(terms - 2, -1, -1):
             block *= centred
             block += rows @ weights[term]
+    return result.reshape(len(audio), -1)[:, :frames]
+
+
+def _delayed(audio: Audio, start: float, frames: int) -> Audio:
+    """Each chunk of output depends on two chunks of input, and always by the same weights."""
+    origin, chunks = math.floor(start) + 1 - REACH_FRAMES, -(-frames // _CHUNK_FRAMES)
+    source = excerpt(audio, origin, origin + (chunks + 1) * _CHUNK_FRAMES).reshape(len(audio), -1, _CHUNK_FRAMES)
+    kernel = sinc_weights(np.arange(-2 * _CHUNK_FRAMES, 2 * _CHUNK_FRAMES) - start % 1)
+    weights = kernel[_KERNEL_TAPS]
+    result = source[:, :-1] @ weights[:_CHUNK_FRAMES]
+    result += source[:, 1:] @ weights[_CHUNK_FRAMES:]
     return result.reshape(len(audio), -1)[:, :frames]
 
 
@@ -66,9 +80,6 @@ def _chunk_weights(fractions: Floats, step: float) -> Audio:
     """Shaped (fractions, frames read, frames made)."""
     reach, made = reach_frames(step), np.arange(_CHUNK_FRAMES)
     read = np.arange(1 - reach, reach + 1 + math.ceil(step * (_CHUNK_FRAMES - 1)))
-    if step == 1:  # every column is the same kernel, one frame further on
-        kernel = sinc_weights(np.arange(-len(read), len(read)) - fractions[0], 1.0)
-        return kernel[read[:, None] - made + len(read)][None]
     return sinc_weights(read - (fractions[:, None] + step * made)[..., None], step).swapaxes(1, 2).copy()
 
 

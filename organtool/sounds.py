@@ -1,6 +1,7 @@
 """The two sides of a joint, in memory."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 import xxhash
@@ -97,10 +98,17 @@ class Tail:
     rate: int
     marker_frame: int
     first_frame: int = 0
+    _retuned: dict[float, Audio] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def end_frame(self) -> int:
         return self.first_frame + self.audio.shape[1]
+
+    def retuned(self, step: float) -> Audio:
+        """Read `step` frames apart. It is kept, because a delay costs each later note far less than retuning."""
+        if step not in self._retuned:
+            self._retuned[step] = read_between(self.audio, 0, math.ceil(self.audio.shape[1] / step), step)
+        return self._retuned[step]
 
     def beside(self, note: Note, start: float, frames: int) -> Audio:
         """`frames` frames from the file's frame `start`, at the rate and with the channels of `note`."""

@@ -119,7 +119,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 def processes(jobs: int | None) -> Iterator[Executor | None]:
     """Worker processes for the command line. They stop at once on Ctrl-C, and when their parent is killed."""
     count = jobs or usable_cores()
-    _keep_freed_memory()
+    keep_freed_memory()
     if count == 1:
         yield None
         return
@@ -151,7 +151,7 @@ def _start_worker() -> None:
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """By default glibc returns each large array to the system, and must then fault its pages in again."""
     if sys.platform == "linux":
         trim_threshold, mmap_threshold = -1, -3

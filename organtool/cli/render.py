@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from organtool.batch.parallel import keep_freed_memory
 from organtool.batch.plan import Source, make_plan
 from organtool.choices import Curve
 from organtool.cli import options as opt
@@ -59,6 +60,7 @@ def render(
         song, ranks or (), engine, alignment.settings, tables, curve, channels or (), tremulant, rate, seed
     )
     plan = announced(make_plan(Source(source, definition=definition, use_definition=not no_definition)))
+    keep_freed_memory()
     with working("Rendering", 1) as workers:
         rendered = run_render(plan, out, options, workers.progress)
     if as_json:

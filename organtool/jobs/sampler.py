@@ -52,6 +52,7 @@ class LoadedAttack:
     loops: tuple[Loop, ...]
     blend_frames: int
     opener: JointOpener
+    openings: dict[tuple[int, float], Audio] = field(default_factory=dict)
     _endings: dict[tuple[object, ...], Ending | None] = field(default_factory=dict)
 
     @classmethod
@@ -114,7 +115,7 @@ class Sampler:
         if not attack:
             return []
         speed = 2 ** ((pipe.cents + strike.cents) / 1200) / self.rate
-        path = LoopPath(attack.audio, attack.loops, attack.blend_frames, (self.seed, strike.number))
+        path = LoopPath(attack.audio, attack.loops, attack.blend_frames, (self.seed, strike.number), attack.openings)
         voice = Voice(path, attack.attack.start_frame, speed * attack.rate)
         if not attack.loops:
             return [(strike.on_frame, voice), *self._independent_release(strike, attack, speed)]

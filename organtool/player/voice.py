@@ -13,6 +13,7 @@ from organtool.resample import excerpt, reach_frames, read_between
 from organtool.sounds import Loop, Tail, blend_ending, last_loop, with_channels
 
 _STRAIGHT_PASSES = 2  # to the last loop end and once round that loop, which is what tables assume
+_OPENING_FRAMES = 1 << 15
 
 
 @dataclass
@@ -23,10 +24,11 @@ class LoopPath:
     loops: tuple[Loop, ...]
     blend_frames: int = 0
     seed: tuple[int, ...] = (0, 0)
+    openings: dict[tuple[int, float], Audio] = field(
+        default_factory=dict, repr=False
+    )  # notes of one attack may share it
     _starts: list[int] = field(default_factory=lambda: [0])  # of each pass, in frames held
-    _passes: list[tuple[int, Loop]] = field(
-        default_factory=list
-    )  # its first frame in the file, and the loop that ends it
+    _passes: list[tuple[int, Loop]] = field(default_factory=list)  # where each starts in the file, and its loop
 
     def _pass_at(self, held: int) -> int:
         while self._starts[-1] <= held:
@@ -63,6 +65,22 @@ class LoopPath:
                 )
         return np.concatenate(pieces, axis=1)
 
+    def retuned(self, start_frame: int, step: float, start: int, stop: int) -> Audio:
+        """Frames of the output. Up to the first loop end every note sounds the same, so that part is made once."""
+        shared_end = last_loop(self.loops)[1] - self.blend_frames if self.loops else self.audio.shape[1]
+        if step == 1 or start_frame + stop * step + reach_frames(step) > shared_end:
+            return self._read_apart(start_frame + start * step, stop - start, step)
+        made = self.openings.get((start_frame, step), self.audio[:, :0])
+        while made.shape[1] < stop:
+            more = self._read_apart(start_frame + made.shape[1] * step, _OPENING_FRAMES, step)
+            made = self.openings[start_frame, step] = np.concatenate([made, more], axis=1)
+        return made[:, start:stop]
+
+    def _read_apart(self, at: float, frames: int, step: float) -> Audio:
+        reach = reach_frames(step) + 1
+        origin = int(at) - reach
+        return read_between(self.read(origin, int(at + frames * step) + reach + 1), at - origin, frames, step)
+
 
 @dataclass(frozen=True)
 class Voice:
@@ -94,25 +112,21 @@ class Voice:
         """`block` starts at the voice's frame `first`, which is negative before the note."""
         start, stop = max(first, 0), min(first + block.shape[1], self.frames)
         if start < (end := min(stop, self._faded_frames)):
-            sound = self._attack(start, end) * np.float32(level)
+            sound = self.path.retuned(self.start_frame, self.step, start, end) * np.float32(level)
             if self.key_off and (fading := max(self.held_frames, start)) < end:
                 sound[:, fading - start :] *= self._gains(self.key_off, fading, end)[0]
             block[:, start - first : end - first] += with_channels(sound, len(block))
         if self.key_off and self.tail and (start := max(start, self.held_frames)) < stop:
-            at = self.key_off.release_frame - self.tail.first_frame + (start - self.held_frames) * self.release_step
-            recorded = read_between(self.tail.audio, at, stop - start, self.release_step)
+            entry = (self.key_off.release_frame - self.tail.first_frame) / self.release_step
+            recorded = read_between(
+                self.tail.retuned(self.release_step), entry + start - self.held_frames, stop - start
+            )
             shaped = max(min(stop, self._faded_frames), start) if self.key_off.is_level_after_fade else stop
             sound = recorded * np.float32(level * self.key_off.gain)
-            sound[:, : shaped - start] = recorded[:, : shaped - start] * (
-                level * self._gains(self.key_off, start, shaped)[1]
-            )
+            if shaped > start:
+                gains = level * self._gains(self.key_off, start, shaped)[1]
+                sound[:, : shaped - start] = recorded[:, : shaped - start] * gains
             block[:, start - first : stop - first] += with_channels(sound, len(block))
-
-    def _attack(self, start: int, stop: int) -> Audio:
-        at, reach = self.start_frame + start * self.step, reach_frames(self.step) + 1
-        origin = int(at) - reach
-        source = self.path.read(origin, int(at + (stop - start) * self.step) + reach + 1)
-        return read_between(source, at - origin, stop - start, self.step)
 
     def _gains(self, key_off: KeyOff, start: int, stop: int) -> Audio:
         return np.array(key_off.gains((np.arange(start, stop) - self.held_frames) * self.step), np.float32)

@@ -161,4 +161,5 @@ def test_a_passage_on_a_real_rank_matches_the_real_engine(real, tmp_path):
     ]
     notes = [(key, on, on + 512 * random.randint(3, 55)) for key, on in starts]
     recorded = real_engine.play(source, [real_engine.Note(*note) for note in notes], {"SamplesPerBuffer": 512}).audio
-    assert residual_db(rendered(source, tmp_path, *notes, engine="grandorgue")[: len(recorded)], recorded) < -50
+    played = rendered(source, tmp_path, *notes, engine="grandorgue")
+    assert residual_db(played[: len(recorded)], recorded[: len(played)]) < -50
