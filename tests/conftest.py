@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playing import BROWSER, launch
+from playwright.sync_api import sync_playwright
 
 os.environ.pop("COLUMNS", None)
 settings.register_profile(
@@ -16,3 +18,11 @@ def real():
     if not os.environ.get("ORGANTOOL_SAMPLES"):
         pytest.skip("ORGANTOOL_SAMPLES does not name a folder of real recordings")
     return Path(os.environ["ORGANTOOL_SAMPLES"]).resolve()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not BROWSER:
+        pytest.skip("no Chromium is installed")
+    with sync_playwright() as playwright:
+        yield launch(playwright)

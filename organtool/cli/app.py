@@ -17,6 +17,7 @@ from organtool.errors import NothingToAlignError, OrgantoolError, UsageError, un
 # Each is the function of that name in the module of that name.
 COMMANDS = {
     "demo": "Synthesise a small organ, and run the whole job on it.",
+    "play": "Play a set in the browser, hear its faults and mend them.",
     "mark": "Find loops, release markers and pitch, in a copy.",
     "align": "Write a table for every joint of a set, and an index.",
     "check": "List what is wrong with a set, with causes and remedies.",

@@ -19,6 +19,7 @@ from organtool.checks.grandorgue import grandorgue_findings
 from organtool.checks.markers import heard_findings, marker_findings
 from organtool.checks.releases import release_findings
 from organtool.choices import Engine, choice
+from organtool.editor.copy import Makers
 from organtool.errors import InputError, OrgantoolError, Problem
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.files import File, PathLike
@@ -91,10 +92,11 @@ def check_set(
         return examine(plan, settings, plan.sample_set.engine(engine), workers).document()
 
 
-def examine(plan: Plan, settings: Settings, engine: Engine, workers: Workers) -> Examination:
-    examined = [
-        one for group in workers.map(partial(examine_group, settings, engine), by_attack(plan.joints)) for one in group
-    ]
+def examine(
+    plan: Plan, settings: Settings, engine: Engine, workers: Workers, edits: Makers | None = None
+) -> Examination:
+    work = partial(examine_group, settings, engine, edits=edits)
+    examined = [one for group in workers.map(work, by_attack(plan.joints)) for one in group]
     pairs = real_joints([(joint, outcome) for joint, outcome, _ in examined])
     by_stem = defaultdict(list, {joint.stem: findings for joint, _, findings in examined})
     asked = {joint.stem for joint in plan.joints}
@@ -123,10 +125,10 @@ def examine(plan: Plan, settings: Settings, engine: Engine, workers: Workers) ->
 
 
 def examine_group(
-    settings: Settings, engine: Engine, group: list[Joint]
+    settings: Settings, engine: Engine, group: list[Joint], edits: Makers | None = None
 ) -> list[tuple[Joint, Outcome[Checked], list[Finding]]]:
     """The joints of one attack."""
-    opener = JointOpener(settings)
+    opener = JointOpener(settings, Reader(edits or {}))
     of_attack: list[Finding] | None = None
     of_file: dict[File, list[Finding]] = {}
 

@@ -1,6 +1,6 @@
 """Write a copy of a set with better markers and fades."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -17,7 +17,7 @@ from organtool.editor.layout import copy_targets
 from organtool.editor.patch import with_marker
 from organtool.editor.record import earlier_changes
 from organtool.errors import Notice, Problem, UsageError
-from organtool.jobs.fix_units import FixJob, find_units
+from organtool.jobs.fix_units import FixJob, changed_before, find_units
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import SampleSet
 from organtool.loader.sets.ini import read_text
@@ -100,7 +100,7 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
         raise UsageError("is not being read by a GrandOrgue definition", remedy, str(plan.path))
     targets = copy_targets(sample_set, plan.path, out) if out and not options.definition_only else {}
     engine = job.limits.engine
-    mended = workers.map(job, find_units(plan, engine))
+    mended = workers.map(job, find_units(plan, engine, changed_before(sample_set)))
     changes = [change for one in mended for change in one.changes]
     problems, makers = [problem for one in mended for problem in one.problems], makers_of(sample_set, changes, engine)
     if out and options.definition_only and sample_set.definition:
@@ -115,17 +115,20 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
     return Fixed(engine, sum(one.releases for one in mended), changes, left, list(dict.fromkeys(problems)), out)
 
 
-def makers_of(sample_set: SampleSet, changes: list[Change], engine: Engine) -> Makers:
-    """How to make the new content of each file that changes."""
-    moves = [change for change in changes if change.to_frame != change.from_frame]
-    makers: Makers = {one.release.file: partial(_patched, one) for one in moves if not one.in_definition}
+def makers_of(sample_set: SampleSet, changes: list[Change], engine: Engine, marked: Makers | None = None) -> Makers:
+    """How to make the new content of each file that changes. The changes go on top of `marked`."""
+    makers = dict(marked or {})
+    for change in changes:
+        if change.to_frame != change.from_frame and not change.in_definition:
+            file = change.release.file
+            makers[file] = partial(_patched, (marked or {}).get(file, file.read), change)
     if sample_set.definition and (settings := _settings(sample_set, changes)):
         makers[sample_set.definition] = partial(_edited, sample_set.definition, settings, engine is Engine.GRANDORGUE)
     return makers
 
 
-def _patched(change: Change) -> bytes:
-    return with_marker(change.release.file.read(), change.from_frame, change.to_frame)
+def _patched(read: Callable[[], bytes], change: Change) -> bytes:
+    return with_marker(read(), change.from_frame, change.to_frame)
 
 
 def _edited(definition: File, settings: list[Setting], notes_defaults: bool) -> bytes:

@@ -7,19 +7,23 @@ from pathlib import Path
 from organtool.batch.outcome import Status, attempt
 from organtool.batch.plan import Plan
 from organtool.choices import Engine
-from organtool.editor.definition import changed_entries
+from organtool.editor.copy import Makers
+from organtool.editor.definition import Entry, changed_entries
 from organtool.editor.patch import with_marker
 from organtool.editor.record import earlier_changes
-from organtool.errors import InputError, Notice, Problem, unexpected
+from organtool.errors import InputError, Notice, Problem, UsageError, unexpected
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.audio.strict import read_strictly
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Joint, MarkerId, Pipe, Release, SampleSet
+from organtool.loader.reader import Reader
 from organtool.loader.sets.ini import read_text
 from organtool.loader.stores import is_absolute
+from organtool.mender.by_hand import change_by_hand
 from organtool.mender.change import Change, Limits, Movable
 from organtool.mender.for_grandorgue import mend_for_grandorgue
 from organtool.mender.for_tables import better_marker, mend_for_tables
+from organtool.player.grandorgue import LONGEST_FADE_MS
 from organtool.settings import Settings
 
 _MOVED_BEFORE = "already moved once; to go further, fix the original with a larger --max-move"
@@ -46,11 +50,14 @@ class Mended:
     releases: int = 0  # how many were looked at
 
 
-def find_units(plan: Plan, engine: Engine) -> list[Unit]:
+def changed_before(sample_set: SampleSet) -> set[Entry]:
+    definition = sample_set.definition
+    return changed_entries(read_text(definition).text) if definition and sample_set.kind == "GrandOrgue" else set()
+
+
+def find_units(plan: Plan, engine: Engine, changed: set[Entry]) -> list[Unit]:
     sample_set = plan.sample_set
-    is_odf = sample_set.kind == "GrandOrgue" and sample_set.definition
-    changed = changed_entries(read_text(sample_set.definition).text) if is_odf and sample_set.definition else set()
-    homes = _homes(sample_set, shares_fades=bool(is_odf) and engine is Engine.GRANDORGUE)
+    homes = _homes(sample_set, shares_fades=sample_set.kind == "GrandOrgue" and engine is Engine.GRANDORGUE)
     units: dict[MarkerId, Unit] = defaultdict(Unit)
     users: dict[tuple[Attack, Release], dict[tuple[object, ...], Pipe]] = defaultdict(dict)
     loop_ends: dict[File, int] = defaultdict(lambda: -1)
@@ -94,6 +101,7 @@ class FixJob:
     limits: Limits
     definition_only: bool = False
     moved: frozenset[tuple[int, int]] = frozenset()  # the length and the marker of files that were fixed before
+    edits: Makers = field(default_factory=dict)  # read in place of these files
 
     @classmethod
     def of(cls, sample_set: SampleSet, source: Path, limits: Limits, definition_only: bool = False) -> "FixJob":
@@ -108,7 +116,7 @@ class FixJob:
             return Mended(problems=[Problem.of(unexpected(error, next(iter(unit.joints))[0].name))])
 
     def _mend(self, unit: Unit) -> Mended:
-        opener, mended, releases = JointOpener(), Mended(), []
+        opener, mended, releases = JointOpener(reader=Reader(self.edits)), Mended(), []
         for joints in unit.joints.values():
             outcomes = [attempt(opener, joint, _playable) for joint in joints[:_HEARD_ATTACKS]]
             mended.problems += [one.problem for one in outcomes if one.problem and one.status is Status.FAILED]
@@ -124,6 +132,37 @@ class FixJob:
             replace(one, in_definition=self.is_in_definition(leads[one.release])) for one in mended.changes
         ]
         return mended
+
+    def by_hand(self, unit: Unit, frames: dict[MarkerId, int], fade_ms: int | None) -> list[Change]:
+        """Raises for a choice that the copy or the engine would not honour."""
+        opener, engine, changes = JointOpener(reader=Reader(self.edits)), self.limits.engine, []
+        if fade_ms is not None:
+            if engine is not Engine.GRANDORGUE or not all(pipe.entry for pipe in unit.pipes):
+                raise UsageError("only a GrandOrgue definition can hold a fade", "Move the marker instead")
+            if not 1 <= fade_ms <= LONGEST_FADE_MS:
+                raise UsageError(f"a fade of {fade_ms} ms is out of range", f"Give 1 to {LONGEST_FADE_MS} ms")
+        for marker_id, joints in unit.joints.items():
+            outcomes = [attempt(opener, joint, _playable) for joint in joints[:_HEARD_ATTACKS]]
+            if not (audio := next((one.result for one in outcomes if one.result), None)):
+                if marker_id in frames and (problem := outcomes[0].problem):
+                    raise UsageError(problem.cause, problem.remedy, problem.file)
+                continue
+            frame = frames.get(marker_id, audio.tail.marker_frame)
+            if frame != audio.tail.marker_frame:
+                self._require_movable(unit, audio, frame)
+            if frame != audio.tail.marker_frame or fade_ms:
+                change = change_by_hand(audio, frame, fade_ms, engine)
+                changes.append(replace(change, in_definition=self.is_in_definition(audio)))
+        return changes
+
+    def _require_movable(self, unit: Unit, audio: JointAudio, frame: int) -> None:
+        name, tail = audio.release.file.name, audio.whole_tail
+        earliest = max(audio.earliest_marker_frame, unit.loop_ends[audio.release.file] + 1, tail.first_frame)
+        if not earliest <= frame <= tail.end_frame - tail.rate // 10:
+            span = f"{earliest / tail.rate:.3f} and {tail.end_frame / tail.rate - 0.1:.3f} s"
+            raise UsageError("its marker cannot go there", f"Keep it between {span}", name)
+        if obstacle := self._unseen(audio) or self._obstacle(audio, frame):
+            raise UsageError(obstacle, "", name)
 
     def _for_tables(self, unit: Unit, releases: list[Movable], mended: Mended) -> None:
         for movable in releases:

@@ -16,7 +16,7 @@ from organtool.choices import Engine
 from organtool.exporter.preview import with_soft_edges, write_previews
 from organtool.jobs.check import Examination, examine
 from organtool.jobs.fix import FixOptions
-from organtool.jobs.fix_units import FixJob, Unit, find_units
+from organtool.jobs.fix_units import FixJob, Unit, changed_before, find_units
 from organtool.jobs.preview import artefact_alone
 from organtool.jobs.report_seams import make_seam_card
 from organtool.joint_audio import JointAudio, JointOpener
@@ -67,7 +67,8 @@ def write_report(
     chosen = sorted(
         checked, key=lambda at: (rows[at]["grade"] not in ("error", "warning"), -checked[at].heard.roughness_percent)
     )[:worst]
-    units = {marker_id: unit for unit in find_units(plan, Engine.GRANDORGUE) for marker_id in unit.joints}
+    found = find_units(plan, Engine.GRANDORGUE, changed_before(plan.sample_set))
+    units = {marker_id: unit for unit in found for marker_id in unit.joints}
     tasks = [
         (at, joint, units[joint.release.marker_id], checked[at].worst_position)
         for at in chosen

@@ -1,5 +1,6 @@
 """Read the audio of attacks and releases, as an engine would load it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import xxhash
@@ -18,6 +19,7 @@ _KEPT_FILES = 3
 class Reader:
     """Keeps the last few files, so that the joints of one attack read it once."""
 
+    edits: Mapping[File, Callable[[], bytes]] = field(default_factory=dict)  # read in place of these files
     _contents: dict[File, bytes] = field(default_factory=dict)
     _recordings: dict[File, Recording] = field(default_factory=dict)
     _digests: dict[File, str] = field(default_factory=dict)
@@ -25,7 +27,7 @@ class Reader:
     def content(self, file: File) -> bytes:
         if file.name.lower().endswith(".hbw"):
             raise encrypted(file.name)
-        self._contents[file] = self._contents.pop(file, b"") or file.read()
+        self._contents[file] = self._contents.pop(file, b"") or self.edits.get(file, file.read)()
         if len(self._contents) > _KEPT_FILES:
             oldest = next(iter(self._contents))
             del self._contents[oldest]

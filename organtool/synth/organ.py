@@ -45,6 +45,23 @@ def demo_samples() -> Iterator[tuple[str, Sample]]:
     yield f"Vox humana 8/rel99999/{_file_name(67)}", release
 
 
+def demo_definition() -> str:
+    """Only the ranks, in GrandOrgue's format. Each key within an octave of a sample gets the nearest one, retuned."""
+    ranks = {rank: keys for rank, (_, _, keys) in _DEMO_RANKS.items()} | {"Vox humana 8": (67,)}
+    lines = ["[Organ]", "ChurchName=Demo organ", f"NumberOfRanks={len(ranks)}"]
+    for number, (rank, keys) in enumerate(ranks.items(), 1):
+        compass = range(max(keys[0] - 12, 36), min(keys[-1] + 12, 84) + 1)
+        lines += [f"[Rank{number:03}]", f"Name={rank}", f"FirstMidiNoteNumber={compass[0]}"]
+        lines.append(f"NumberOfLogicalPipes={len(compass)}")
+        for at, key in enumerate(compass, 1):
+            own = min(keys, key=lambda one: abs(one - key))
+            values = {"": f"{rank}\\{_file_name(own)}", "PitchTuning": 100 * (key - own)}
+            if rank not in _DEMO_RANKS:
+                values |= {"LoadRelease": "N", "ReleaseCount": 1, "Release001": f"{rank}\\rel99999\\{_file_name(own)}"}
+            lines += [f"Pipe{at:03}{name}={value}" for name, value in values.items()]
+    return "\r\n".join([*lines, ""])
+
+
 def write_fixtures(folder: Path) -> None:
     for name, voice in FIXTURES.items():
         write_whole(folder / f"{name}.wav", wav_bytes(synthesise(voice)))

@@ -1,5 +1,4 @@
 import json
-import os
 import re
 import shutil
 from dataclasses import replace
@@ -8,7 +7,6 @@ import numpy as np
 import pytest
 import soundfile
 from helpers import odf, pipe, run, save_all, tree
-from playwright.sync_api import sync_playwright
 
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source, make_plan
@@ -17,7 +15,6 @@ from organtool.jobs import report as report_job
 from organtool.settings import Settings
 
 NAME = '<img src=x onerror=alert(1)></script>$_{$ "&'
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 
 
 @pytest.fixture(scope="module")
@@ -31,15 +28,6 @@ def report(tmp_path_factory):
     }
     run("report", save_all(folder / "set", files), "-o", folder / "made", "--worst", 1, "--engine", "table", code=1)
     return (folder / "made").rename(folder / "sent") / "report.html"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not BROWSER:
-        pytest.skip("no Chromium is installed")
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER, chromium_sandbox=False if is_root else None)
 
 
 @pytest.fixture

@@ -20,6 +20,7 @@ _ARCHIVE_STARTS = (b"Rar!", b"7z\xbc\xaf", b"\xfd7zXZ", b"BZh", b"PK\7\x08", b"\
 _ARCHIVES = (".rar", ".7z", ".tar", ".tgz", ".tar.gz", ".xz", ".bz2", ".zst", ".dmg", ".iso", ".z01", ".zip")
 _UNPACK = "Unpack it first, and give the folder or its definition"
 _PACKAGES = (".orgue", ".zip")
+SOURCE_SUFFIXES = (*_DEFINITIONS, *_PACKAGES)
 _HAUPTWERK_FOLDERS = "organdefinitions", "customorgandefinitions"
 FIXED_MARK = "-fixed"  # ends the name of a definition that `fix` wrote beside its original
 

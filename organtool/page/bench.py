@@ -1,0 +1,207 @@
+"""The set that is open in the page: its map, its pipes and the user's decisions."""
+
+import threading
+import time
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from organtool.batch.parallel import Workers, usable_cores
+from organtool.batch.plan import Source
+from organtool.choices import Engine
+from organtool.editor.layout import on_disk
+from organtool.errors import OrgantoolError, UsageError, unexpected
+from organtool.jobs.fix_units import FixJob, changed_before
+from organtool.mender.change import Limits
+from organtool.page.background import Background
+from organtool.page.copying import write_decided_copy
+from organtool.page.decisions import ACCEPTED, OWN, REJECTED, Decision, Decisions, Step
+from organtool.page.groups import find_groups
+from organtool.page.instrument import describe, sound_bytes, with_sound_ids
+from organtool.page.proposals import Proposal, Proposer, in_words
+from organtool.page.ranks import Ranks
+from organtool.page.verdicts import Verdict, brief_verdicts, verdicts
+from organtool.settings import USUAL_LEAD_IN_S
+
+Document = dict[str, Any]
+NOW, CHANGED, PROPOSED = "now", "changed", "proposed"
+_KEPT_DESCRIPTIONS = 500
+
+
+class Bench:
+    def __init__(self, source: Source, engine: Engine | None, workers: Workers, *, is_demo: bool = False) -> None:
+        self.source, self.sample_set, self.is_demo = on_disk(source.path), source.open(), is_demo
+        self.engine = self.sample_set.engine(engine, Engine.GRANDORGUE)
+        self.ranks = Ranks(self.sample_set)
+        self.groups = {group.key: group for group in find_groups(self.sample_set, self.source, self.engine)}
+        self.group_of = {number: group for group in self.groups.values() for number in group.numbers}
+        self.files = list(dict.fromkeys(file for pipe in self.sample_set.pipes for file in pipe.files))
+        self._ids = {file: number for number, file in enumerate(self.files)}
+        definition = self.sample_set.definition
+        self.decisions = Decisions("demo" if is_demo else f"{self.source.resolve()}|{definition and definition.name}")
+        self._proposals: dict[str, Proposal] = {}
+        self._descriptions: dict[object, Document] = {}
+        self._news: list[tuple[int, Verdict]] = []  # for the map, by pipe; the page asks for those that it lacks
+        self._unchecked = dict.fromkeys(self.groups)
+        self._lock = threading.RLock()
+        self.problem = ""  # that has ended the checking
+        self._announce(self.decisions.made)
+        self.background = Background(workers)
+        self.background.repeat(self._check_some)
+
+    @cached_property
+    def _proposer(self) -> Proposer:
+        job = FixJob.of(self.sample_set, self.source, Limits(self.engine, USUAL_LEAD_IN_S))
+        return Proposer(job, changed_before(self.sample_set))
+
+    def overview(self) -> Document:
+        sample_set, home = self.sample_set, self.source.parent if self.source.is_file() else self.source
+        is_alone = self.source.suffix.lower() in (".orgue", ".zip") or sample_set.kind == "sample"
+        beside = Path.cwd() / "Demo organ" if self.is_demo else self.source.with_suffix("") if is_alone else home
+        if sample_set.kind == "Hauptwerk" and self.source.is_file():
+            beside = home.parent
+        return {
+            "name": sample_set.name,
+            "engine": self.engine.value,
+            "engineLabel": self.engine.label,
+            "hasFades": sample_set.kind == "GrandOrgue" and self.engine is Engine.GRANDORGUE,
+            "hasTremulant": any(one.tremulant for pipe in sample_set.pipes for one in pipe.attacks),
+            "notices": list(map(str, sample_set.notices)),
+            "copy": f"{beside} mended",
+            "map": self.ranks.map(),
+        }
+
+    def news(self, known: int) -> Document:
+        with self._lock:
+            made = [one for key, one in self.decisions.made.items() if one and key in self.groups]
+            return {
+                "news": self._news[known:],
+                "unchecked": sum(len(self.groups[key].numbers) for key in self._unchecked),
+                "pipes": len(self.group_of),
+                "decided": Counter(one.state for one in made),
+                "canUndo": bool(self.decisions.undo_steps),
+                "task": self.background.task and dict(self.background.task),
+                "problem": self.problem,
+            }
+
+    def _check_some(self) -> None:
+        with self._lock:
+            keys = [] if self.problem else list(islice(self._unchecked, 3 * usable_cores()))
+            tasks = [(self.groups[key], self.decisions.made.get(key)) for key in keys]
+        if not tasks:
+            time.sleep(0.05)
+        try:
+            found = self.background.workers.map(brief_verdicts, tasks)
+        except Exception as error:
+            self.problem = str(error if isinstance(error, OrgantoolError) else unexpected(error))
+            return
+        with self._lock:
+            for (group, decision), row in zip(tasks, found, strict=True):
+                if self.decisions.made.get(group.key) == decision:
+                    del self._unchecked[group.key]
+                    self._news += [(at, one | _badge(decision)) for at, one in zip(group.numbers, row, strict=True)]
+
+    def _announce(self, step: Step) -> None:
+        """These groups are checked next."""
+        own = {key: decision for key, decision in step.items() if key in self.groups}
+        self._news += [(at, _badge(decision)) for key, decision in own.items() for at in self.groups[key].numbers]
+        self._unchecked = dict.fromkeys(own) | self._unchecked
+
+    def _decision(self, number: int, version: str) -> Decision | None:
+        if version == PROPOSED:
+            return self._proposal(number).decision
+        return self.decisions.made.get(self.group_of[number].key) if version == CHANGED else None
+
+    def _proposal(self, number: int) -> Proposal:
+        group = self.group_of[number]
+        if group.key not in self._proposals:
+            [self._proposals[group.key]] = self.background.call(self._proposer.propose, [group], Workers())
+        return self._proposals[group.key]
+
+    def description(self, number: int, version: str, is_tremulant: bool) -> Document:
+        group, decision, pipe = self.group_of[number], self._decision(number, version), self.sample_set.pipes[number]
+        # Many sets retune one sample for several keys.
+        known: tuple[object, ...] = *pipe.attacks, *pipe.releases, pipe.key_number, pipe.fade_ms, pipe.skip_reason
+        known += (pipe.has_independent_release, *((one.least_velocity, one.most_gap_ms) for one in pipe.attacks))
+        known += is_tremulant, decision and decision.stamp
+        if not (found := self._descriptions.get(known)):
+            found = with_sound_ids(self.background.call(describe, group, decision, number, is_tremulant), self._ids)
+            if len(self._descriptions) > _KEPT_DESCRIPTIONS:
+                self._descriptions.clear()
+            self._descriptions[known] = found
+        return found | {"gain": pipe.gain, "cents": pipe.cents}
+
+    def sound(self, number: int) -> bytes:
+        with self.background.urgent():
+            return sound_bytes(self.files[number])
+
+    def details(self, number: int, version: str) -> Document:
+        group, decision = self.group_of[number], self._decision(number, version)
+        return {
+            "joints": self.background.call(verdicts, group, decision)[group.numbers.index(number)],
+            "lines": in_words(decision, self.sample_set.pipes[number]) if decision else [],
+            "remarks": self._proposal(number).remarks if version == PROPOSED else [],
+            "sharedWith": len(group.numbers) - 1,
+            **_badge(decision),
+        }
+
+    def decide(self, number: int, state: str) -> None:
+        if state not in (ACCEPTED, REJECTED):
+            raise UsageError("that is no decision", "Accept or reject")
+        self.background.require_idle()
+        decision = self._proposal(number).decision if state == ACCEPTED else Decision(REJECTED)
+        self._make({self.group_of[number].key: decision})
+
+    def set_by_hand(self, number: int, version: str, release: int, frame: int | None, fade_ms: int | None) -> None:
+        """On top of the version that the user sees."""
+        self.background.require_idle()
+        group, base = self.group_of[number], self._decision(number, version) or Decision(OWN)
+        chosen = self.sample_set.pipes[number].releases[release]
+        self._make({group.key: self.background.call(self._proposer.by_hand, group, base, chosen, frame, fade_ms)})
+
+    def _make(self, step: Step) -> None:
+        with self._lock:
+            self._announce(self.decisions.make(step))
+
+    def undo(self) -> None:
+        self.background.require_idle()
+        with self._lock:
+            self._announce(self.decisions.undo())
+
+    def accept_all(self) -> None:
+        """What the user has rejected or set by hand stays."""
+
+        def work(workers: Workers) -> list[str]:
+            undecided = [group for key, group in self.groups.items() if key not in self.decisions.made]
+            lacking = [group for group in undecided if group.key not in self._proposals]
+            found = self._proposer.propose(lacking, workers)
+            self._proposals |= {group.key: one for group, one in zip(lacking, found, strict=True)}
+            step: Step = {group.key: one for group in undecided if (one := self._proposals[group.key].decision).stamp}
+            if not step:
+                return ["Nothing more is proposed."]
+            self._make(step)
+            pipes = sum(len(self.groups[key].numbers) for key in step)
+            return [f"Accepted the proposals for {pipes:,} {'pipe' if pipes == 1 else 'pipes'}."]
+
+        self.background.start_task("Finding proposals", work)
+
+    def write_copy(self, out: Path) -> None:
+        made = [one for key, one in self.decisions.made.items() if one and key in self.groups]
+        whole = replace(
+            Decision(OWN),
+            marks={name: row for one in made for name, row in one.marks.items()},
+            changes={key: row for one in made for key, row in one.changes.items()},
+        )
+        if not whole.stamp:
+            raise UsageError("there is no change to write", "Accept a proposal or move a marker first")
+        self.background.start_task(
+            "Writing the copy",
+            lambda workers: write_decided_copy(self.sample_set, self.source, self.engine, whole, out, workers),
+        )
+
+
+def _badge(decision: Decision | None) -> Verdict:
+    return {"state": decision and decision.state, "stamp": decision.stamp if decision else ""}

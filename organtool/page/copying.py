@@ -1,0 +1,28 @@
+"""Write the copy with the user's decisions, as `mark` and `fix` write theirs."""
+
+from pathlib import Path
+
+from organtool.batch.lock import locked
+from organtool.batch.parallel import Workers
+from organtool.choices import Engine
+from organtool.editor.copy import write_copy
+from organtool.editor.layout import copy_targets
+from organtool.editor.record import earlier_changes
+from organtool.jobs.fix import makers_of
+from organtool.jobs.mark import mark_makers, renamed
+from organtool.loader.model import SampleSet
+from organtool.page.decisions import Decision
+
+
+def write_decided_copy(
+    sample_set: SampleSet, source: Path, engine: Engine, decision: Decision, out: Path, workers: Workers
+) -> list[str]:
+    """Returns what to tell the user."""
+    marked, changes = decision.marked(sample_set.pipes), decision.changed(sample_set.pipes)
+    targets = renamed(copy_targets(sample_set, source, out), marked, is_defined=sample_set.definition is not None)
+    makers = makers_of(sample_set, changes, engine, mark_makers(marked))
+    rows = [*earlier_changes(source), *(change.row() for change in changes)]
+    with locked(out):
+        problems = write_copy(targets, makers, out, rows or None, workers.progress)
+    changed = f"{len(makers):,} {'file' if len(makers) == 1 else 'files'}"
+    return [f"Wrote the copy in {out}, with {changed} changed.", *(f"Not copied: {one}" for one in problems)]
