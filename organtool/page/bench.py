@@ -15,6 +15,8 @@ from organtool.choices import Engine
 from organtool.editor.layout import on_disk
 from organtool.errors import OrgantoolError, UsageError, unexpected
 from organtool.jobs.fix_units import FixJob, changed_before
+from organtool.loader.files import File
+from organtool.loader.reader import Reader
 from organtool.mender.change import Limits
 from organtool.page.background import Background
 from organtool.page.copying import write_decided_copy
@@ -28,7 +30,7 @@ from organtool.settings import USUAL_LEAD_IN_S
 
 Document = dict[str, Any]
 NOW, CHANGED, PROPOSED = "now", "changed", "proposed"
-_KEPT_DESCRIPTIONS = 500
+_KEPT_DESCRIPTIONS, _KEPT_SOUNDS = 500, 32
 
 
 class Bench:
@@ -44,6 +46,7 @@ class Bench:
         self.decisions = Decisions("demo" if is_demo else f"{self.source.resolve()}|{definition and definition.name}")
         self._proposals: dict[str, Proposal] = {}
         self._descriptions: dict[object, Document] = {}
+        self._sounds: dict[File, bytes] = {}
         self._news: list[tuple[int, Verdict]] = []  # for the map, by pipe; the page asks for those that it lacks
         self._unchecked = dict.fromkeys(self.groups)
         self._lock = threading.RLock()
@@ -128,15 +131,17 @@ class Bench:
         known += (pipe.has_independent_release, *((one.least_velocity, one.most_gap_ms) for one in pipe.attacks))
         known += is_tremulant, decision and decision.stamp
         if not (found := self._descriptions.get(known)):
-            found = with_sound_ids(self.background.call(describe, group, decision, number, is_tremulant), self._ids)
-            if len(self._descriptions) > _KEPT_DESCRIPTIONS:
-                self._descriptions.clear()
-            self._descriptions[known] = found
+            described, sounds = self.background.call(describe, group, decision, number, is_tremulant)
+            found = with_sound_ids(described, self._ids)
+            with self._lock:
+                self._descriptions = dict([*self._descriptions.items(), (known, found)][-_KEPT_DESCRIPTIONS:])
+                self._sounds = dict([*self._sounds.items(), *sounds.items()][-_KEPT_SOUNDS:])
         return found | {"gain": pipe.gain, "cents": pipe.cents}
 
     def sound(self, number: int) -> bytes:
         with self.background.urgent():
-            return sound_bytes(self.files[number])
+            file = self.files[number]
+            return self._sounds.get(file) or sound_bytes(Reader().recording(file).read())
 
     def details(self, number: int, version: str) -> Document:
         group, decision = self.group_of[number], self._decision(number, version)

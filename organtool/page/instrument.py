@@ -1,16 +1,18 @@
 """A pipe as the page's sampler needs it, and the audio of a file. `static/organ.js` plays them."""
 
 import base64
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from organtool.arrays import Audio
 from organtool.choices import TableFormat
 from organtool.errors import OrgantoolError, unexpected
 from organtool.exporter.tables import ENCODERS
 from organtool.jobs.sampler import Ending, LoadedAttack, fitting_attacks, joints_by_attack, table_or_none
 from organtool.joint_audio import JointOpener
+from organtool.loader.audio.recording import Recording
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Joint, Pipe, Release
 from organtool.loader.reader import Reader, release_span
@@ -22,19 +24,39 @@ from organtool.sounds import with_channels
 Description = dict[str, Any]
 
 
-def describe(group: Group, decision: Decision | None, number: int, is_tremulant: bool) -> Description:
-    """A pipe that cannot be played has only its `problem`."""
+@dataclass
+class _WholeReader(Reader):
+    """Decodes each file once and whole, for the tables and for the page."""
+
+    audio: dict[File, Audio] = field(default_factory=dict)
+
+    def recording(self, file: File) -> Recording:
+        def decode(start: int, stop: int) -> Audio:
+            if file not in self.audio:
+                self.audio[file] = recording.read()
+            return self.audio[file][:, start:stop]
+
+        recording = super().recording(file)
+        return replace(recording, decode=decode)
+
+
+def describe(
+    group: Group, decision: Decision | None, number: int, is_tremulant: bool
+) -> tuple[Description, dict[File, bytes]]:
+    """With the sounds that the page will ask for next. A pipe that cannot be played has only its `problem`."""
     plan = group.plan(decision)
     pipe = plan.sample_set.pipes[group.numbers.index(number)]
-    opener, joints = JointOpener(reader=Reader(group.edits(decision))), joints_by_attack(plan.joints)
+    reader = _WholeReader(group.edits(decision))
+    opener, joints = JointOpener(reader=reader), joints_by_attack(plan.joints)
     try:
         attacks = [_attack(pipe, one, joints.get(one, {}), opener) for one in fitting_attacks(pipe, is_tremulant)]
         independent = [_independent(pipe, one, opener.reader) for one in pipe.releases if pipe.has_independent_release]
     except OrgantoolError as error:
-        return {"problem": str(error)}
+        return {"problem": str(error)}, {}
     except Exception as error:
-        return {"problem": str(unexpected(error, pipe.files[0].name))}
-    return {"attacks": attacks, "independent": independent}
+        return {"problem": str(unexpected(error, pipe.files[0].name))}, {}
+    sounds = {} if decision else {file: sound_bytes(audio) for file, audio in reader.audio.items()}
+    return {"attacks": attacks, "independent": independent}, sounds
 
 
 def _attack(pipe: Pipe, attack: Attack, joints: dict[Release, Joint], opener: JointOpener) -> Description:
@@ -101,9 +123,8 @@ def with_sound_ids(part: Any, ids: dict[File, int]) -> Any:
     return ids[part] if isinstance(part, File) else part
 
 
-def sound_bytes(file: File) -> bytes:
+def sound_bytes(audio: Audio) -> bytes:
     """The channels, the frames and the bytes of one value, then each channel. It is 16-bit where that loses nothing."""
-    audio = Reader().recording(file).read()
     audio = with_channels(audio, min(len(audio), 2))
     scaled = audio * np.float32(32768)
     whole = scaled.clip(-32768, 32767).astype("<i2")

@@ -41,7 +41,9 @@ class Voice {
 
   add(left, right, offset, count) {
     const start = this.elapsed, { keyOff, tail } = this;
-    for (let at = 0; at < count; at++) {
+    const isSteady = !keyOff && !this.edgeStep;
+    if (isSteady) heldGains.fill(this.pipe.gain);
+    for (let at = isSteady ? count : 0; at < count; at++) {
       this.edge = Math.min(Math.max(this.edge + this.edgeStep, 0), 1);
       if (keyOff) keyOff.gains(start + at - this.heldFrames, gains);
       heldGains[at] = this.pipe.gain * this.edge * (keyOff ? gains.held : 1);

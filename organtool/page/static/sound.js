@@ -14,7 +14,7 @@ export class Sound {
   read(start, count, left, right, offset, end = this.frames) {
     const from = Math.min(Math.max(-start, 0), count), to = Math.max(Math.min(end - start, count), from);
     const { left: a, right: b, scale } = this;
-    for (const side of from || to < count ? [left, right] : []) side.fill(0, offset, offset + count);
+    if (from || to < count) for (const side of [left, right]) side.fill(0, offset, offset + count);
     for (let at = from; at < to; at++) {
       left[offset + at] = a[start + at] * scale;
       right[offset + at] = b[start + at] * scale;
@@ -78,7 +78,9 @@ export class LoopPath {
         left[at] += rising * (sound.left[other] * sound.scale - left[at]);
         right[at] += rising * (sound.right[other] * sound.scale - right[at]);
       }
-      [start, count, offset] = [start + frames, count - frames, offset + frames];
+      start += frames;
+      offset += frames;
+      count -= frames;
     }
   }
 }
