@@ -29,7 +29,7 @@ from organtool.measures.fit import table_fit
 from organtool.measures.hearing import Heard
 from organtool.settings import Settings
 
-_HEARD_KEY_OFFS = 12
+HEARD_KEY_OFFS = 12
 _SEVERITIES = {"engine-refuses": ERROR, "definition": WARNING}  # of what a definition's reader notices
 
 
@@ -93,9 +93,14 @@ def check_set(
 
 
 def examine(
-    plan: Plan, settings: Settings, engine: Engine, workers: Workers, edits: Makers | None = None
+    plan: Plan,
+    settings: Settings,
+    engine: Engine,
+    workers: Workers,
+    edits: Makers | None = None,
+    key_offs: int = HEARD_KEY_OFFS,
 ) -> Examination:
-    work = partial(examine_group, settings, engine, edits=edits)
+    work = partial(examine_group, settings, engine, edits=edits, key_offs=key_offs)
     examined = [one for group in workers.map(work, by_attack(plan.joints)) for one in group]
     pairs = real_joints([(joint, outcome) for joint, outcome, _ in examined])
     by_stem = defaultdict(list, {joint.stem: findings for joint, _, findings in examined})
@@ -125,7 +130,7 @@ def examine(
 
 
 def examine_group(
-    settings: Settings, engine: Engine, group: list[Joint], edits: Makers | None = None
+    settings: Settings, engine: Engine, group: list[Joint], edits: Makers | None = None, key_offs: int = HEARD_KEY_OFFS
 ) -> list[tuple[Joint, Outcome[Checked], list[Finding]]]:
     """The joints of one attack."""
     opener = JointOpener(settings, Reader(edits or {}))
@@ -138,7 +143,7 @@ def examine_group(
         if of_attack is None:
             of_attack = list(attack_findings(audio))
         of_marker, start_frame = marker_findings(audio, table, settings, engine)
-        heard, worst_position = audio.listen(engine, table, _HEARD_KEY_OFFS)
+        heard, worst_position = audio.listen(engine, table, key_offs)
         findings += [
             *of_marker,
             *release_findings(audio, start_frame),

@@ -159,7 +159,7 @@ class FixJob:
         name, tail = audio.release.file.name, audio.whole_tail
         earliest = max(audio.earliest_marker_frame, unit.loop_ends[audio.release.file] + 1, tail.first_frame)
         if not earliest <= frame <= tail.end_frame - tail.rate // 10:
-            span = f"{earliest / tail.rate:.3f} and {tail.end_frame / tail.rate - 0.1:.3f} s"
+            span = f"{-(-1000 * earliest // tail.rate)} and {1000 * tail.end_frame // tail.rate - 100} ms"
             raise UsageError("its marker cannot go there", f"Keep it between {span}", name)
         if obstacle := self._unseen(audio) or self._obstacle(audio, frame):
             raise UsageError(obstacle, "", name)

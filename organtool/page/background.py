@@ -58,7 +58,7 @@ class Background:
 
     def start_task(self, title: str, work: Callable[[Workers], list[str]]) -> None:
         self.require_idle()
-        task = self.task = {"title": title, "done": 0, "total": 0, "isOver": False, "id": time.time_ns() // 1000}
+        task = self.task = {"title": title, "done": 0, "total": 0, "isOver": False}
 
         def advance(done: int, total: int) -> None:
             if self._stopping.is_set():
@@ -76,6 +76,11 @@ class Background:
                 task["isOver"] = True
 
         self._start(run)
+
+    def forget_result(self) -> None:
+        """What the last task said no longer holds."""
+        if not self.is_busy:
+            self.task = None
 
     def require_idle(self) -> None:
         if self.task and self.is_busy:

@@ -19,24 +19,26 @@ from organtool.loader.files import File
 from organtool.loader.reader import Reader
 from organtool.mender.change import Limits
 from organtool.page.background import Background
-from organtool.page.copying import write_decided_copy
+from organtool.page.copying import free_folder, home_of, write_decided_copy
 from organtool.page.decisions import ACCEPTED, OWN, REJECTED, Decision, Decisions, Step
 from organtool.page.groups import find_groups
 from organtool.page.instrument import describe, sound_bytes, with_sound_ids
 from organtool.page.proposals import Proposal, Proposer, in_words
 from organtool.page.ranks import Ranks
-from organtool.page.verdicts import Verdict, brief_verdicts, verdicts
+from organtool.page.verdicts import Verdict, brief, brief_verdicts, verdicts
 from organtool.settings import USUAL_LEAD_IN_S
 
 Document = dict[str, Any]
 NOW, CHANGED, PROPOSED = "now", "changed", "proposed"
 _KEPT_DESCRIPTIONS, _KEPT_SOUNDS = 500, 32
+_CLOSER_KEY_OFFS = 64
 
 
 class Bench:
     def __init__(self, source: Source, engine: Engine | None, workers: Workers, *, is_demo: bool = False) -> None:
-        self.source, self.sample_set, self.is_demo = on_disk(source.path), source.open(), is_demo
+        self.source, self.sample_set = on_disk(source.path), source.open()
         self.engine = self.sample_set.engine(engine, Engine.GRANDORGUE)
+        self._home = Path.cwd() / "Demo organ" if is_demo else home_of(self.sample_set, self.source)
         self.ranks = Ranks(self.sample_set)
         self.groups = {group.key: group for group in find_groups(self.sample_set, self.source, self.engine)}
         self.group_of = {number: group for group in self.groups.values() for number in group.numbers}
@@ -61,11 +63,7 @@ class Bench:
         return Proposer(job, changed_before(self.sample_set))
 
     def overview(self) -> Document:
-        sample_set, home = self.sample_set, self.source.parent if self.source.is_file() else self.source
-        is_alone = self.source.suffix.lower() in (".orgue", ".zip") or sample_set.kind == "sample"
-        beside = Path.cwd() / "Demo organ" if self.is_demo else self.source.with_suffix("") if is_alone else home
-        if sample_set.kind == "Hauptwerk" and self.source.is_file():
-            beside = home.parent
+        sample_set = self.sample_set
         return {
             "name": sample_set.name,
             "engine": self.engine.value,
@@ -73,7 +71,6 @@ class Bench:
             "hasFades": sample_set.kind == "GrandOrgue" and self.engine is Engine.GRANDORGUE,
             "hasTremulant": any(one.tremulant for pipe in sample_set.pipes for one in pipe.attacks),
             "notices": list(map(str, sample_set.notices)),
-            "copy": f"{beside} mended",
             "map": self.ranks.map(),
         }
 
@@ -88,6 +85,7 @@ class Bench:
                 "canUndo": bool(self.decisions.undo_steps),
                 "task": self.background.task and dict(self.background.task),
                 "problem": self.problem,
+                "copy": str(free_folder(self._home)),
             }
 
     def _check_some(self) -> None:
@@ -145,8 +143,12 @@ class Bench:
 
     def details(self, number: int, version: str) -> Document:
         group, decision = self.group_of[number], self._decision(number, version)
+        rows = self.background.call(verdicts, group, decision, _CLOSER_KEY_OFFS)
+        with self._lock:  # so that the map's colour agrees with this closer look
+            if decision is self.decisions.made.get(group.key) and group.key not in self._unchecked:
+                self._news += [(at, brief(row) | _badge(decision)) for at, row in zip(group.numbers, rows, strict=True)]
         return {
-            "joints": self.background.call(verdicts, group, decision)[group.numbers.index(number)],
+            "joints": rows[group.numbers.index(number)],
             "lines": in_words(decision, self.sample_set.pipes[number]) if decision else [],
             "remarks": self._proposal(number).remarks if version == PROPOSED else [],
             "sharedWith": len(group.numbers) - 1,
@@ -158,29 +160,35 @@ class Bench:
             raise UsageError("that is no decision", "Accept or reject")
         self.background.require_idle()
         decision = self._proposal(number).decision if state == ACCEPTED else Decision(REJECTED)
-        self._make({self.group_of[number].key: decision})
+        self._make({self.group_of[number].key: decision if decision.stamp or state == REJECTED else None})
 
     def set_by_hand(self, number: int, version: str, release: int, frame: int | None, fade_ms: int | None) -> None:
-        """On top of the version that the user sees."""
+        """On top of what is decided, or else of the version that the user sees."""
         self.background.require_idle()
-        group, base = self.group_of[number], self._decision(number, version) or Decision(OWN)
+        group = self.group_of[number]
+        base = self._decision(number, CHANGED) or self._decision(number, version) or Decision(OWN)
         chosen = self.sample_set.pipes[number].releases[release]
         self._make({group.key: self.background.call(self._proposer.by_hand, group, base, chosen, frame, fade_ms)})
 
     def _make(self, step: Step) -> None:
         with self._lock:
             self._announce(self.decisions.make(step))
+            self.background.forget_result()
 
     def undo(self) -> None:
         self.background.require_idle()
         with self._lock:
             self._announce(self.decisions.undo())
+            self.background.forget_result()
 
-    def accept_all(self) -> None:
+    def accept_all(self, *, only_unmarked: bool) -> None:
         """What the user has rejected or set by hand stays."""
 
         def work(workers: Workers) -> list[str]:
             undecided = [group for key, group in self.groups.items() if key not in self.decisions.made]
+            if only_unmarked:
+                rows = workers.map(brief_verdicts, [(group, None) for group in undecided])
+                undecided = [one for one, row in zip(undecided, rows, strict=True) if row[0]["isUnmarked"]]
             lacking = [group for group in undecided if group.key not in self._proposals]
             found = self._proposer.propose(lacking, workers)
             self._proposals |= {group.key: one for group, one in zip(lacking, found, strict=True)}

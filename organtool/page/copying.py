@@ -1,5 +1,7 @@
 """Write the copy with the user's decisions, as `mark` and `fix` write theirs."""
 
+import os
+from itertools import chain, count
 from pathlib import Path
 
 from organtool.batch.lock import locked
@@ -12,6 +14,20 @@ from organtool.jobs.fix import makers_of
 from organtool.jobs.mark import mark_makers, renamed
 from organtool.loader.model import SampleSet
 from organtool.page.decisions import Decision
+
+
+def home_of(sample_set: SampleSet, source: Path) -> Path:
+    """The folder or the package beside which a copy may lie."""
+    if source.is_dir():
+        return source
+    if sample_set.kind == "sample" or source.suffix.lower() in (".orgue", ".zip"):
+        return source.with_suffix("")
+    return source.parent.parent if sample_set.kind == "Hauptwerk" else source.parent
+
+
+def free_folder(home: Path) -> Path:
+    names = chain([f"{home} mended"], (f"{home} mended {number}" for number in count(2)))
+    return Path(next(name for name in names if not os.path.lexists(name)))
 
 
 def write_decided_copy(

@@ -168,7 +168,7 @@ def routes(desk: Desk) -> Blueprint:
 
     @site.post(f"{_SET}/accept-all")
     def accept_all(serial: int) -> Document:
-        desk.at(serial).accept_all()
+        desk.at(serial).accept_all(only_unmarked=bool(_sent("onlyUnmarked", bool)))
         return {}
 
     @site.post(f"{_SET}/copy")

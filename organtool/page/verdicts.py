@@ -3,7 +3,7 @@
 from typing import Any
 
 from organtool.batch.parallel import Workers
-from organtool.jobs.check import Examination, examine
+from organtool.jobs.check import HEARD_KEY_OFFS, Examination, examine
 from organtool.loader.model import Pipe
 from organtool.page.decisions import Decision
 from organtool.page.groups import Group
@@ -14,23 +14,22 @@ Verdict = dict[str, Any]
 _SKIPPED = {"grade": "skipped", "word": "skipped", "roughness": None}
 
 
-def verdicts(group: Group, decision: Decision | None) -> list[list[Verdict]]:
+def verdicts(group: Group, decision: Decision | None, key_offs: int = HEARD_KEY_OFFS) -> list[list[Verdict]]:
     """For each pipe those of its joints, the worst first. Attacks and releases are numbered as the pipe lists them."""
     plan = group.plan(decision)
-    examination = examine(plan, Settings(), group.engine, Workers(), group.edits(decision))
+    examination = examine(plan, Settings(), group.engine, Workers(), group.edits(decision), key_offs)
     return [sorted(_of_pipe(pipe, examination), key=_worst_first) for pipe in plan.sample_set.pipes]
 
 
 def brief_verdicts(task: tuple[Group, Decision | None]) -> list[Verdict]:
-    """For the map."""
-    return [
-        {name: (row[0] if row else _SKIPPED)[name] for name in _SKIPPED} | {"isUnmarked": _is_unmarked(row)}
-        for row in verdicts(*task)
-    ]
+    return list(map(brief, verdicts(*task)))
 
 
-def _is_unmarked(row: list[Verdict]) -> bool:
-    return any(finding[1] in ("unmarked", "no-release") for verdict in row for finding in verdict["findings"])
+def brief(row: list[Verdict]) -> Verdict:
+    """What the map shows of one pipe."""
+    is_unmarked = any(finding[1] == "unmarked" for verdict in row for finding in verdict["findings"])
+    is_unmarked |= bool(row) and all(any(one[1] == "no-release" for one in verdict["findings"]) for verdict in row)
+    return {name: (row[0] if row else _SKIPPED)[name] for name in _SKIPPED} | {"isUnmarked": is_unmarked}
 
 
 def _of_pipe(pipe: Pipe, examination: Examination) -> list[Verdict]:

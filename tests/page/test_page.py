@@ -157,6 +157,23 @@ def test_a_pipe_is_repeated_until_stopped(button, browser, varied):
         expect(page.locator(button)).to_have_attribute("aria-pressed", "false")
 
 
+def test_quick_edits_add_up_and_are_heard(browser, tmp_path):
+    files = {"a.organ": odf("Pipe001=a.wav").encode(), "a.wav": (late := pipe(marker_delay_s=0.01))}
+    with playing(tmp_path, save_all(tmp_path / "set", files)) as server, opened(browser, server) as page:
+        choose(page, "Flute, C2")
+        marker_ms = 1000 * late.marker_frame // RATE - 30
+        page.fill("#marker", str(marker_ms))
+        page.fill("#fade", "25")
+        page.click("#accept", force=True)
+        expect(page.locator("#decision")).to_have_text("Your own change", timeout=20_000)
+        settled(page)
+        assert (float(page.input_value("#marker")), page.input_value("#fade")) == (
+            pytest.approx(marker_ms, abs=0.02),
+            "25",
+        )
+        expect(page.locator("[name=way][value=after]")).to_be_checked()
+
+
 def test_names_stay_text_and_a_damaged_pipe_leaves_the_others(browser, tmp_path):
     text = odf("Pipe001=good.wav\nPipe002=bad & <b.wav", pipes=2, rank=NAME).replace("Test", NAME)
     source = save_all(tmp_path / "set", {"a.organ": text.encode(), "good.wav": pipe()})
@@ -183,14 +200,14 @@ def test_past_the_memory_limit_it_says_so(browser, tmp_path):
 
 def test_an_unmarked_folder_is_offered_marks(browser, tmp_path):
     raw = replace(pipe(hold_s=3), loops=(), marker_frame=None)
-    before = tree(source := save_all(tmp_path / "Flute", {"060-C.wav": raw}))
-    with playing(tmp_path / "state") as server, opened(browser, server) as page:
+    before = tree(source := save_all(tmp_path / "Flute", {"060-C.wav": raw, "062-D.wav": pipe(marker_delay_s=0.01)}))
+    with playing(tmp_path / "state", "--engine", "table") as server, opened(browser, server) as page:
         page.add_init_script("delete Navigator.prototype.requestMIDIAccess")
         page.fill("#folder", str(source))
         page.click("#open-folder")
         expect(page.locator("#midi-state")).to_contain_text("no Web MIDI")
         page.click("#mark")
-        expect(page.locator("#count")).to_contain_text("1 accepted", timeout=30_000)
+        expect(page.locator("#count")).to_contain_text("1 accepted,", timeout=30_000)
         page.click("#write")
         expect(page.locator("#task")).to_contain_text("Wrote the copy", timeout=20_000)
     assert len(joint_audio(tmp_path / "Flute mended/060-C.wav").note.loops) == 3

@@ -28,3 +28,5 @@ export const guarded = (work) => async (...values) => {
 };
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export const chosenWay = () => document.querySelector("[name=way]:checked").value;

@@ -19,10 +19,16 @@ export function setUpBlindTest(prepare, hush) {
   const draw = () => (test.x = crypto.getRandomValues(new Uint8Array(1))[0] & 1);
   const show = (text) => {
     byId("blind-round").hidden = !test;
-    byId("blind-start").textContent = test ? "Start again" : "Start";
+    byId("blind-start").textContent = test ? "Give up" : "Start";
+    for (const id of ["blind-a", "blind-b", "blind-subject"]) byId(id).disabled = Boolean(test);
     byId("blind-state").textContent = text ?? `Round ${test.answers.length + 1} of ${ROUNDS}. Is X the same as A, or as B?`;
   };
+  const end = (text) => {
+    test = null;
+    show(text);
+  };
   byId("blind-start").onclick = guarded(async () => {
+    if (test) return end("");
     const ways = ["blind-a", "blind-b"].map((id) => byId(id).value);
     if (ways[0] === ways[1]) throw new Error("Choose two different ways for A and B.");
     test = { ways, answers: [], play: await prepare(byId("blind-subject").value, ways) };
@@ -38,15 +44,10 @@ export function setUpBlindTest(prepare, hush) {
       if (test.answers.length < ROUNDS) return show();
       // The score waits for the end: whoever stops when ahead beats chance too easily.
       const right = test.answers.filter(Boolean).length, odds = chance(right, ROUNDS);
-      test = null;
-      show(`${right} of ${ROUNDS} right. Guessing does as well ${(100 * odds).toPrecision(odds > 0.995 ? 3 : 2)} % of the time. `
+      end(`${right} of ${ROUNDS} right. Guessing does as well ${(100 * odds).toPrecision(odds > 0.995 ? 3 : 2)} % of the time. `
         + (odds < 0.05 ? "You hear a difference." : "This does not show that you hear a difference."));
       byId("blind-start").focus();
     };
   }
-  return () => {
-    if (!test) return;
-    test = null;
-    show("The test has ended, because the sounds have changed.");
-  };
+  return () => test && end("The test has ended, because the sounds have changed.");
 }

@@ -48,8 +48,9 @@ export class Keys {
   }
 
   #onKey(event) {
-    const isTyping = event.target.matches("input[type=text], input[type=number], select");
+    const isTyping = event.target.matches("input[type=text], select");
     if (isTyping || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.code === "KeyE") event.preventDefault(); // a number field would take it
     if (CODES.includes(event.code)) this.#set(event.code, this.#lowest + CODES.indexOf(event.code));
     else if (event.code === "KeyZ" || event.code === "KeyX") this.#moveTo(this.#lowest + (event.code === "KeyZ" ? -12 : 12));
   }

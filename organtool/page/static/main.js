@@ -1,8 +1,9 @@
 // Ties the parts of the page together, and follows the server's news.
-import { ask, counted, guarded, tell } from "./api.js";
+import { ask, chosenWay, counted, guarded, tell } from "./api.js";
 import { setUpBlindTest } from "./blind.js";
 import { browse } from "./chooser.js";
 import { Keys } from "./keys.js";
+import { VERSIONS } from "./organ.js";
 import { PipePanel } from "./pipe.js";
 import { Player } from "./player.js";
 import { Stops } from "./stops.js";
@@ -10,11 +11,14 @@ import { Stops } from "./stops.js";
 const BUSY_POLL_MS = 300, IDLE_POLL_MS = 2000;
 
 class Bench {
-  states = new Map(); buttons = new Map(); known = 0; task = undefined; asking = Promise.resolve();
+  states = new Map(); buttons = new Map(); known = 0; asking = Promise.resolve();
 
   constructor(base, set, player) {
     Object.assign(this, { base, set, player, stops: new Stops(player, set.map.ranks, this.states) });
-    this.panel = new PipePanel(base, set, this.stops, (isForced) => this.refresh(isForced));
+    this.panel = new PipePanel(base, set, this.stops, (isChange) => {
+      if (isChange) this.hearChanges();
+      return this.refresh(true);
+    });
     this.keys = new Keys((key, velocity) => this.stops.press(key, velocity), (key) => this.stops.lift(key));
     this.keys.draw(Math.min(...set.map.keys, 48), Math.max(...set.map.keys, 72));
     this.endBlindTest = setUpBlindTest((subject, ways) => this.blindSounds(subject, ways), () => player.send("hush"));
@@ -31,7 +35,7 @@ class Bench {
       button.onclick = guarded(async () => {
         byId("map").querySelector("[aria-current]")?.removeAttribute("aria-current");
         button.ariaCurrent = "true";
-        this.endBlindTest();
+        if (id !== this.stops.chosen?.id) this.endBlindTest();
         await this.panel.choose(id, rank, key);
       });
     };
@@ -50,7 +54,7 @@ class Bench {
   setUpSound() {
     const { player } = this;
     for (const name of ["pointerdown", "keydown"]) addEventListener(name, () => player.context.resume(), true);
-    byId("ways").onchange = () => player.send("setWay", document.querySelector("[name=way]:checked").value);
+    byId("ways").onchange = () => player.send("setWay", chosenWay());
     byId("volume").oninput = () => (player.volume.gain.value = 10 ** (byId("volume").value / 20));
     byId("ways").onchange();
     byId("volume").oninput();
@@ -70,6 +74,12 @@ class Bench {
       this.panel.stopRepeating();
       player.send("hush", true);
     };
+  }
+
+  // After a change, the switch goes to where it can be heard.
+  hearChanges() {
+    if (VERSIONS[chosenWay()] === "now") document.querySelector(`[name=way][value=${this.set.engine === "table" ? "table" : "after"}]`).checked = true;
+    byId("ways").onchange();
   }
 
   play(strikes) {
@@ -99,12 +109,14 @@ class Bench {
       event.preventDefault();
       tell("");
       await ask(`${this.base}/${path}`, body());
+      if (path !== "undo") byId("task").focus({ preventScroll: true }); // the button is about to be disabled
+      if (path === "accept-all") this.hearChanges();
       await this.refresh();
     });
     byId("undo").onclick = act("undo");
-    byId("accept-all").onclick = byId("mark").onclick = act("accept-all");
+    byId("accept-all").onclick = act("accept-all");
+    byId("mark").onclick = act("accept-all", () => ({ onlyUnmarked: true }));
     byId("copy").onsubmit = act("copy", () => ({ path: byId("out").value }));
-    byId("out").value = this.set.copy;
   }
 
   // One at a time, so that no news is counted twice.
@@ -119,7 +131,7 @@ class Bench {
   }
 
   // Returns the pipes whose decision is new.
-  take({ news, unchecked, pipes, decided, canUndo, task, problem }) {
+  take({ news, unchecked, pipes, decided, canUndo, task, problem, copy }) {
     const changed = new Set();
     this.known += news.length;
     for (const [id, state] of news) {
@@ -142,6 +154,7 @@ class Bench {
       if (byId(id).textContent !== text) byId(id).textContent = text; // a screen reader would say it again
     }
     byId("task").className = task?.error ? "failed" : "";
+    if (!task) byId("out").defaultValue = copy; // which shows until the user types
     byId("unmarked").hidden = !unmarked;
     byId("mark").textContent = isWorking ? progress : "Find their loops and markers";
     for (const id of ["accept-all", "mark", "write"]) byId(id).disabled = isWorking;

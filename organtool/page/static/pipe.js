@@ -1,5 +1,5 @@
 // The panel of the chosen pipe: its findings, its waveform, and what is proposed or decided for it.
-import { ask, counted, guarded, tell } from "./api.js";
+import { ask, chosenWay, counted, guarded, tell } from "./api.js";
 import { VERSIONS } from "./organ.js";
 import { Sound, lastLoop } from "./sound.js";
 import { Waveform } from "./waveform.js";
@@ -9,16 +9,31 @@ const HEADINGS = { accepted: "Accepted", rejected: "Rejected: it stays as it is"
 const shortName = (name) => name.split("/").slice(-2).join("/");
 
 export class PipePanel {
-  #turn = 0; #shown = null; #file = null; #timer = 0; #sounds = new Map();
+  #turn = 0; #shown = null; #file = null; #timer = 0; #sounds = new Map(); #deciding = Promise.resolve();
 
-  // `refresh` fetches the server's news after a decision.
-  constructor(base, set, stops, refresh) {
-    Object.assign(this, { base, set, stops, refresh });
+  // `decided` is called after each decision, and fetches the server's news.
+  constructor(base, set, stops, decided) {
+    Object.assign(this, { base, set, stops, decided });
     this.waveform = new Waveform(byId("waveform"), (frame) => this.#set({ frame }));
     for (const [id, factor] of [["zoom-in", 4], ["zoom-out", 1 / 4], ["zoom-all", 0]]) byId(id).onclick = () => this.waveform.zoom(factor);
-    for (const [id, state] of [["accept", "accepted"], ["reject", "rejected"]]) byId(id).onclick = () => this.#decide("decide", { state });
-    byId("marker").onchange = ({ target }) => target.value && this.#set({ frame: Math.round((target.value * this.#file.rate) / 1000) });
-    byId("fade").onchange = ({ target }) => target.value && this.#set({ fadeMs: Math.round(target.value) });
+    for (const [id, state] of [["accept", "accepted"], ["reject", "rejected"]]) {
+      byId(id).onclick = () => {
+        byId("decision").focus(); // the button is about to be disabled
+        this.#decide("decide", { state });
+      };
+    }
+    const changes = { marker: (ms) => ({ frame: Math.round((ms * this.#file.rate) / 1000) }), fade: (ms) => ({ fadeMs: Math.round(ms) }) };
+    for (const [id, change] of Object.entries(changes)) {
+      const field = byId(id);
+      field.oninput = () => (field.dataset.isEdited = "yes");
+      field.onblur = () => delete field.dataset.isEdited;
+      field.onchange = () => {
+        delete field.dataset.isEdited;
+        if (field.value) this.#set(change(Number(field.value)));
+        else field.value = field.defaultValue;
+      };
+    }
+    byId("to-map").onclick = () => byId("map").querySelector("[aria-current]").focus();
     byId("file").onchange = guarded(() => this.#showFile());
     byId("worst").onclick = () => this.#repeat("worst", (way) => this.worstKeyOff(way));
     byId("seam").onclick = () => this.#repeat("seam", (way) => this.#seam(way));
@@ -30,7 +45,10 @@ export class PipePanel {
     this.stops.chosen = { id, key, version: "changed", stamp: this.stops.states.get(id)?.stamp };
     byId("pipe").hidden = false;
     byId("pipe-name").textContent = placeName(rank, key);
-    for (const name of ["now", "after", "findings", "lines", "file"]) byId(name).replaceChildren();
+    for (const name of ["now", "after", "findings", "lines", "file", "decision"]) byId(name).replaceChildren();
+    for (const name of ["accept", "reject", "worst", "seam", "marker", "fade"]) Object.assign(byId(name), { disabled: true, value: "" });
+    tell("");
+    byId("pipe-name").focus({ preventScroll: true });
     this.waveform.show(null);
     await this.update();
   }
@@ -48,9 +66,11 @@ export class PipePanel {
       this.stops.update();
       const pipes = await this.stops.load(id);
       if (turn !== this.#turn) return;
+      const isFirst = !this.#shown;
       this.#shown = { now, after, version, pipes };
       this.#showWords();
       await this.#showFile();
+      if (isFirst) byId("editor").scrollIntoView({ block: "nearest", behavior: "smooth" });
     }
     if (turn === this.#turn) byId("pipe").ariaBusy = "false";
   }
@@ -62,7 +82,9 @@ export class PipePanel {
     byId("now").replaceChildren(...badge("As it is:", now.joints));
     byId("after").replaceChildren(...(after.stamp ? badge(isOpen ? "As proposed:" : "After the changes:", after.joints) : []));
     const left = new Set(findingsOf(after).map(([, code]) => code)), old = findingsOf(now), known = new Set(old.map(([, code]) => code));
-    const list = findingList([...old, ...findingsOf(after).filter(([, code]) => !known.has(code))]);
+    // The proposal below stands in for advice to run a command.
+    const list = findingList([...old, ...findingsOf(after).filter(([, code]) => !known.has(code))]
+      .map((one) => (one[4].includes("'organtool ") ? one.with(4, "") : one)));
     [...list.children].forEach((item, at) => {
       if (at >= old.length) item.prepend(make("i", {}, "After the changes: "));
       else if (!left.has(old[at][1])) item.append(" ", make("span", { className: "tag smooth" }, "no longer found after the changes"));
@@ -73,8 +95,9 @@ export class PipePanel {
     byId("decision").textContent = heading[version] ?? "";
     const shared = after.stamp && after.sharedWith ? [`A decision holds also for ${counted(after.sharedWith, "other pipe")} of the same files.`] : [];
     byId("lines").replaceChildren(...[...after.lines, ...after.remarks, ...shared].map((line) => make("li", {}, line)));
-    byId("accept").disabled = !isOpen && !(version === "changed" && after.state !== "accepted");
-    byId("accept").textContent = version === "changed" && after.state !== "accepted" ? "Take the proposal instead" : "Accept";
+    const isOverruled = version === "changed" && after.state !== "accepted";
+    Object.assign(byId("accept"), { disabled: !isOpen && !isOverruled, className: isOverruled ? "" : "first" });
+    byId("accept").textContent = isOverruled ? "Go with the proposal, if there is one" : "Accept";
     byId("reject").disabled = !after.stamp;
     const attacks = pipes.changed.attacks ?? [];
     byId("worst").disabled = !attacks.some((attack) => attack.endings.length);
@@ -110,23 +133,25 @@ export class PipePanel {
       fadeFrames: (fadeMs * file.rate) / 1000,
       ...(isRelease && { earliest: file.earliest, latest: file.end - Math.ceil(file.rate / 10) }),
     });
-    Object.assign(byId("marker"), { disabled: !isRelease, value: isRelease ? ((1000 * file.marker) / file.rate).toFixed(2) : "" });
-    Object.assign(byId("fade"), { disabled: !fadeMs || !this.set.hasFades, value: fadeMs ?? "" });
+    const fill = (field, value, disabled) => Object.assign(field, { disabled, defaultValue: value }, field.dataset.isEdited ? {} : { value });
+    fill(byId("marker"), isRelease ? ((1000 * file.marker) / file.rate).toFixed(2) : "", !isRelease);
+    fill(byId("fade"), fadeMs ?? "", !fadeMs || !this.set.hasFades);
   }
 
   #set(change) {
-    return this.#decide(`${this.#shown.version}/set`, { release: this.#file.number, ...change });
+    this.#decide(`${this.#shown.version}/set`, { release: this.#file.number, ...change });
   }
 
-  #decide = guarded(async (path, body) => {
+  // One at a time, as each builds on the last.
+  #decide(action, body) {
+    const path = `${this.base}/pipes/${this.stops.chosen.id}/${action}`;
+    this.#turn++;
     byId("pipe").ariaBusy = "true";
+    for (const id of ["accept", "reject"]) byId(id).disabled = true;
     tell("");
-    try {
-      await ask(`${this.base}/pipes/${this.stops.chosen.id}/${path}`, body);
-    } finally {
-      await this.refresh(true);
-    }
-  });
+    const deciding = (this.#deciding = this.#deciding.then(guarded(() => ask(path, body))));
+    deciding.then(guarded(() => deciding === this.#deciding && this.decided(body.state !== "rejected")));
+  }
 
   // A strike that starts shortly before a frame of an attack. `find` chooses both, from the attacks that `way` plays.
   #around(way, find) {
@@ -168,7 +193,7 @@ export class PipePanel {
     if (wasOn) return;
     const play = () => {
       player.send("hush");
-      player.send("strike", strikes(document.querySelector("[name=way]:checked").value));
+      player.send("strike", strikes(chosenWay()));
     };
     byId(id).ariaPressed = "true";
     this.#timer = setInterval(play, REPEAT_MS);

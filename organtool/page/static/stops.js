@@ -53,7 +53,7 @@ export class Stops {
 
   press(key, velocity) {
     const pipes = new Set([...this.drawn].flatMap((row) => this.ranks[row][1][key] ?? []));
-    if (key === this.chosen?.key && !this.drawn.size) pipes.add(this.chosen.id);
+    if (key === this.chosen?.key) pipes.add(this.chosen.id);
     const gapMs = performance.now() - (this.#lifted.get(key) ?? -Infinity), number = this.#counts.get(key) ?? 0;
     this.#counts.set(key, number + 1);
     this.player.send("strike", [...pipes].map((pipe) => ({ id: `key ${key}`, pipe, key, velocity, gapMs, number, on: 0 })));
