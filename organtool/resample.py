@@ -53,11 +53,15 @@ def _delayed(audio: Audio, start: float, frames: int) -> Audio:
     """Each chunk of output depends on two chunks of input, and always by the same weights."""
     origin, chunks = math.floor(start) + 1 - REACH_FRAMES, -(-frames // _CHUNK_FRAMES)
     source = excerpt(audio, origin, origin + (chunks + 1) * _CHUNK_FRAMES).reshape(len(audio), -1, _CHUNK_FRAMES)
-    kernel = sinc_weights(np.arange(-2 * _CHUNK_FRAMES, 2 * _CHUNK_FRAMES) - start % 1)
-    weights = kernel[_KERNEL_TAPS]
+    weights = _delay_weights(round(float(start) % 1, 8))
     result = source[:, :-1] @ weights[:_CHUNK_FRAMES]
     result += source[:, 1:] @ weights[_CHUNK_FRAMES:]
     return result.reshape(len(audio), -1)[:, :frames]
+
+
+@lru_cache(maxsize=512)
+def _delay_weights(fraction: float) -> Audio:
+    return sinc_weights(np.arange(-2 * _CHUNK_FRAMES, 2 * _CHUNK_FRAMES) - fraction)[_KERNEL_TAPS]
 
 
 def reach_frames(step: float) -> int:
