@@ -28,9 +28,8 @@ class File:
     path: str = ""  # of the file or its package; empty where it was not found
     member: zipfile.ZipInfo | None = field(default=None, compare=False)
     remark: str = field(default="", compare=False)  # why it was not found, or what is odd about its name
-    absent: tuple[str, str] | None = field(
-        default=None, compare=False
-    )  # a folder that is missing with it, and the cause
+    # A folder that is missing with it, and the cause.
+    absent: tuple[str, str] | None = field(default=None, compare=False)
 
     def missing(self) -> InputError:
         if self.absent:  # the same error for all its files, so that it is told once

@@ -24,9 +24,8 @@ class LoopPath:
     loops: tuple[Loop, ...]
     blend_frames: int = 0
     seed: tuple[int, ...] = (0, 0)
-    openings: dict[tuple[int, float], Audio] = field(
-        default_factory=dict, repr=False
-    )  # notes of one attack may share it
+    # Notes of one attack may share these.
+    openings: dict[tuple[int, float], Audio] = field(default_factory=dict, repr=False)
     _starts: list[int] = field(default_factory=lambda: [0])  # of each pass, in frames held
     _passes: list[tuple[int, Loop]] = field(default_factory=list)  # where each starts in the file, and its loop
 
