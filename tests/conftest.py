@@ -6,7 +6,8 @@ from hypothesis import HealthCheck, settings
 from playing import BROWSER, launch
 from playwright.sync_api import sync_playwright
 
-os.environ.pop("COLUMNS", None)
+# Set and not removed: readline, which pytest loads, exports it to commands behind the back of os.environ.
+os.environ["COLUMNS"] = ""
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
