@@ -63,6 +63,11 @@ def unexpected(error: Exception, file: str = "") -> InputError:
     return InputError("organtool met a fault of its own", "Please report it; ORGANTOOL_DEBUG=1 shows the details", file)
 
 
+def explained(error: Exception, file: str = "") -> str:
+    """Any error, in words for the user."""
+    return str(error if isinstance(error, OrgantoolError) else unexpected(error, file))
+
+
 @dataclass(frozen=True, slots=True)
 class Problem:
     """An error as plain data, for results and the journal."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from organtool.checks.codes import WARNING, Finding
 from organtool.correlator.pitch import measure_pitch
-from organtool.correlator.shape import SHORTEST_LOOPED_S, find_shape
+from organtool.correlator.shape import find_shape
 from organtool.loader.audio.recording import Recording
 from organtool.measures import faults
 from organtool.sounds import SILENT_RMS
@@ -29,7 +29,7 @@ def unmarked_finding(recording: Recording) -> Finding | None:
     """For a file without loops."""
     audio = recording.read()
     shape = find_shape(audio, recording.rate)
-    if not shape or shape.sags or shape.sounding_frames < SHORTEST_LOOPED_S * recording.rate:
+    if not shape or shape.is_brief(recording.rate):
         return None
     pitch = measure_pitch(audio[:, slice(*shape.middle)], recording.rate)
     lacks = "loop" if shape.is_cut or recording.marker_frame is not None else "loop and no release marker"

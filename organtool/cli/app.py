@@ -12,7 +12,7 @@ import typer
 
 from organtool import __version__
 from organtool.cli.terminal import warn
-from organtool.errors import NothingToAlignError, OrgantoolError, UsageError, unexpected
+from organtool.errors import NothingToAlignError, UsageError, explained
 
 # Each is the function of that name in the module of that name.
 COMMANDS = {
@@ -41,7 +41,7 @@ def run(arguments: Sequence[str]) -> None:
         warn(f"Nothing to align: {error}")
         sys.exit(1)
     except Exception as error:
-        warn(f"Error: {error if isinstance(error, OrgantoolError) else unexpected(error)}")
+        warn(f"Error: {explained(error)}")
         sys.exit(2 if isinstance(error, UsageError) else 1)
 
 

@@ -29,6 +29,10 @@ class Shape:
     def sounding_frames(self) -> int:
         return self.fallen_frame - self.onset_frame
 
+    def is_brief(self, rate: int) -> bool:
+        """It has no steady stretch that could be looped."""
+        return self.sags or self.sounding_frames < SHORTEST_LOOPED_S * rate
+
     @property
     def middle(self) -> tuple[int, int]:
         """A stretch that is clear of both the speech and the decay."""

@@ -19,7 +19,7 @@ from organtool.errors import NothingToAlignError
 from organtool.jobs.compare_methods import METHODS, Trial
 from organtool.joint_audio import JointAudio
 from organtool.loader.files import PathLike
-from organtool.measures.hearing import Ear, Heard
+from organtool.measures.hearing import Heard
 from organtool.measures.scores import ZONES, figures
 from organtool.settings import Settings
 from organtool.sounds import spread_positions
@@ -49,7 +49,7 @@ def _score_joint(settings: Settings, heard_count: int, audio: JointAudio) -> Sco
     positions = np.concatenate([spread_positions(*spans[zone], count) for zone, count in _KEY_OFFS.items()])
     reach = max(int(audio.grandorgue.entries.max()) - tail.marker_frame, table.search_frames * tail.rate // note.rate)
     fits = Fits(note, tail, positions, table.window_frames, table.start_frame, tail.marker_frame + reach + 1)
-    trial, ear, scores = Trial(audio, table, audio.sweeps[settings], positions, fits), Ear(note, tail), {}
+    trial, ear, scores = Trial(audio, table, audio.sweeps[settings], positions, fits), audio.ear, {}
     for name, method in METHODS.items():
         entries, first = method(trial), 0
         correlations = fits.at(entries.release_frames)

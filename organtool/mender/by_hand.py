@@ -20,7 +20,7 @@ def change_by_hand(audio: JointAudio, marker_frame: int, fade_ms: int | None, en
 
     moved = audio.with_marker(marker_frame)
     moved = replace(moved, release=replace(moved.release, fade_ms=fade_ms or moved.release.fade_ms))
-    before, after = (one.listen(engine, one.table(Settings()), _HEARD_KEY_OFFS)[0] for one in (audio, moved))
-    frames = audio.release_recording.frames, audio.tail.rate, audio.tail.marker_frame, marker_frame
+    heard = (one.listen(engine, one.table(Settings()), _HEARD_KEY_OFFS)[0] for one in (audio, moved))
+    change = Change.of(audio, marker_frame, map(mismatch_db, (audio, moved)), heard)
     from_fade_ms = audio.grandorgue.fade_ms if engine is Engine.GRANDORGUE else None
-    return Change(audio.release, *frames, mismatch_db(audio), mismatch_db(moved), before, after, from_fade_ms, fade_ms)
+    return replace(change, from_fade_ms=from_fade_ms, to_fade_ms=fade_ms)

@@ -1,7 +1,8 @@
 """What `fix` works on, and what it decides."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from organtool.choices import Engine
 from organtool.joint_audio import JointAudio
@@ -46,6 +47,13 @@ class Change:
     from_fade_ms: int | None = None
     to_fade_ms: int | None = None
     in_definition: bool = False
+
+    @classmethod
+    def of(cls, audio: JointAudio, to_frame: int, fits_db: Iterable[float], heard: Iterable[Heard]) -> Self:
+        """Each pair is of before and after."""
+        (before_db, after_db), (before, after) = fits_db, heard
+        file = audio.release, audio.release_recording.frames, audio.tail.rate
+        return cls(*file, audio.tail.marker_frame, to_frame, before_db, after_db, before, after)
 
     @property
     def moved_ms(self) -> float:

@@ -105,16 +105,7 @@ class _Trials:
         audio = self.movable.lead
         fits_db = (grandorgue_mismatch_db(audio, frame) for frame in (self.marker, marker))
         heard = self.heard(self.marker, None, batches), self.heard(marker, fade_ms, batches)
-        change = Change(
-            audio.release,
-            audio.release_recording.frames,
-            audio.tail.rate,
-            self.marker,
-            marker,
-            next(fits_db),
-            next(fits_db),
-            *heard,
-        )
+        change = Change.of(audio, marker, fits_db, heard)
         return replace(change, from_fade_ms=audio.grandorgue.fade_ms, to_fade_ms=fade_ms)
 
 

@@ -29,11 +29,8 @@ def mend_for_tables(movable: Movable) -> Change | None:
     move = better_marker(audio, settings, movable.earliest_frame)
     if move.gain_db < CLEAR_GAIN_DB:
         return None
-    before, after = (
+    heard = (
         one.listen(Engine.TABLE, one.table(settings), _HEARD_KEY_OFFS)[0]
         for one in (audio, audio.with_marker(move.start_frame))
     )
-    frames, marker = audio.release_recording.frames, audio.tail.marker_frame
-    return Change(
-        audio.release, frames, audio.tail.rate, marker, move.start_frame, move.before_db, move.after_db, before, after
-    )
+    return Change.of(audio, move.start_frame, (move.before_db, move.after_db), heard)

@@ -53,7 +53,7 @@ def find_marks(recording: Recording, wanted: Wanted) -> Marking:
     if not shape:
         return Marking(reason="it is silent" if recording.frames > rate // 10 else "it is too short to loop")
     is_release = not recording.loops and (
-        wanted.is_release or (shape.starts_abruptly and _is_brief(shape, rate) and not shape.is_cut)
+        wanted.is_release or (shape.starts_abruptly and shape.is_brief(rate) and not shape.is_cut)
     )
     pitch = measure_pitch(
         audio[:, slice(*((0, max(shape.fallen_frame, rate // 8)) if is_release else shape.middle))], rate
@@ -61,8 +61,8 @@ def find_marks(recording: Recording, wanted: Wanted) -> Marking:
     if not pitch:
         return Marking(reason="it is a noise, without a pitch")
     if is_release:
-        return _release_marking(recording, shape, rate / pitch.hz, wanted)
-    if not recording.loops and _is_brief(shape, rate):
+        return _release_marking(recording, audio, shape, rate / pitch.hz, wanted)
+    if not recording.loops and shape.is_brief(rate):
         is_short = shape.sounding_frames < SHORTEST_LOOPED_S * rate
         return Marking(reason="it is too short to loop" if is_short else "it dies away, with no steady stretch")
     marking = _note_marking(recording, audio, shape, rate / pitch.hz, wanted)
@@ -73,11 +73,7 @@ def find_marks(recording: Recording, wanted: Wanted) -> Marking:
     return marking
 
 
-def _is_brief(shape: Shape, rate: int) -> bool:
-    return shape.sags or shape.sounding_frames < SHORTEST_LOOPED_S * rate
-
-
-def _release_marking(recording: Recording, shape: Shape, period_frames: float, wanted: Wanted) -> Marking:
+def _release_marking(recording: Recording, audio: Audio, shape: Shape, period_frames: float, wanted: Wanted) -> Marking:
     if not wanted.may_have_marker or (recording.marker_frame is not None and not wanted.new_marker):
         return Marking()
     if shape.is_cut:
@@ -86,7 +82,7 @@ def _release_marking(recording: Recording, shape: Shape, period_frames: float, w
     # One that was cut where its note ends has no sustain to compare with, and starts at once.
     if not (shape.starts_abruptly and (shape.sags or shape.fallen_frame < 3 * _SHORTEST_HELD_S * rate)):
         settled = shape.onset_frame + (0 if shape.starts_abruptly else shape.sounding_frames // 4)
-        marker = find_note_end(recording.read(), rate, period_frames, settled, shape.fallen_frame)
+        marker = find_note_end(audio, rate, period_frames, settled, shape.fallen_frame)
     return Marking(Marks(marker_frame=marker) if marker != recording.marker_frame else Marks())
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from organtool.batch.parallel import Workers
-from organtool.errors import OrgantoolError, UsageError, unexpected
+from organtool.errors import UsageError, explained
 
 Result = TypeVar("Result")
 _QUIET_S = 0.25
@@ -71,7 +71,7 @@ class Background:
             except _StoppedError:
                 pass
             except Exception as error:
-                task["error"] = str(error if isinstance(error, OrgantoolError) else unexpected(error))
+                task["error"] = explained(error)
             finally:
                 task["isOver"] = True
 

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections import Counter
-from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -13,7 +12,7 @@ from organtool.batch.parallel import Workers, usable_cores
 from organtool.batch.plan import Source
 from organtool.choices import Engine
 from organtool.editor.layout import on_disk
-from organtool.errors import OrgantoolError, UsageError, unexpected
+from organtool.errors import UsageError, explained
 from organtool.jobs.fix_units import FixJob, changed_before
 from organtool.loader.files import File
 from organtool.loader.reader import Reader
@@ -76,7 +75,7 @@ class Bench:
 
     def news(self, known: int) -> Document:
         with self._lock:
-            made = [one for key, one in self.decisions.made.items() if one and key in self.groups]
+            made = self._current_decisions()
             return {
                 "news": self._news[known:],
                 "unchecked": sum(len(self.groups[key].numbers) for key in self._unchecked),
@@ -88,6 +87,9 @@ class Bench:
                 "copy": str(free_folder(self._home)),
             }
 
+    def _current_decisions(self) -> list[Decision]:
+        return [one for key, one in self.decisions.made.items() if one and key in self.groups]
+
     def _check_some(self) -> None:
         with self._lock:
             keys = [] if self.problem else list(islice(self._unchecked, 3 * usable_cores()))
@@ -97,7 +99,7 @@ class Bench:
         try:
             found = self.background.workers.map(brief_verdicts, tasks)
         except Exception as error:
-            self.problem = str(error if isinstance(error, OrgantoolError) else unexpected(error))
+            self.problem = explained(error)
             return
         with self._lock:
             for (group, decision), row in zip(tasks, found, strict=True):
@@ -202,9 +204,9 @@ class Bench:
         self.background.start_task("Finding proposals", work)
 
     def write_copy(self, out: Path) -> None:
-        made = [one for key, one in self.decisions.made.items() if one and key in self.groups]
-        whole = replace(
-            Decision(OWN),
+        made = self._current_decisions()
+        whole = Decision(
+            OWN,
             marks={name: row for one in made for name, row in one.marks.items()},
             changes={key: row for one in made for key, row in one.changes.items()},
         )

@@ -59,7 +59,6 @@ def _redefined(pipe: Pipe, decision: Decision) -> Pipe:
 
 
 def find_groups(sample_set: SampleSet, source: Path, engine: Engine) -> list[Group]:
-
     pipes, users = sample_set.pipes, defaultdict(list)
     for number, pipe in enumerate(pipes):
         for file in pipe.files:
@@ -68,20 +67,20 @@ def find_groups(sample_set: SampleSet, source: Path, engine: Engine) -> list[Gro
     for first in range(len(pipes)):
         if first in seen:
             continue
-        numbers, files = [first], []
+        numbers = [first]
         seen.add(first)
         for number in numbers:
-            for file in pipes[number].files:
-                files += [file] * (file in users)
-                numbers += [other for other in dict.fromkeys(users.pop(file, ())) if other not in seen]
-                seen.update(numbers)
+            linked = {other for file in pipes[number].files for other in users.pop(file, ())} - seen
+            numbers += linked
+            seen |= linked
         numbers.sort()
         own = SampleSet(sample_set.name, sample_set.kind, [pipes[one] for one in numbers], sample_set.definition)
-        groups.append(Group(_key(files, own.pipes), numbers, own, source, engine))
+        groups.append(Group(_key(own.pipes), numbers, own, source, engine))
     return groups
 
 
-def _key(files: list[File], pipes: list[Pipe]) -> str:
+def _key(pipes: list[Pipe]) -> str:
+    files = {file for pipe in pipes for file in pipe.files}
     stamps: set[object] = {(file.name, _stamp(file)) for file in files}
     stamps |= {(one.file.name, one.marker_frame, one.fade_ms, pipe.fade_ms) for pipe in pipes for one in pipe.releases}
     stamps |= {(one.file.name, one.loops) for pipe in pipes for one in pipe.attacks}

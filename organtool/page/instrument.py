@@ -8,7 +8,7 @@ import numpy as np
 
 from organtool.arrays import Audio
 from organtool.choices import TableFormat
-from organtool.errors import OrgantoolError, unexpected
+from organtool.errors import explained
 from organtool.exporter.tables import ENCODERS
 from organtool.jobs.sampler import Ending, LoadedAttack, fitting_attacks, joints_by_attack, table_or_none
 from organtool.joint_audio import JointOpener
@@ -51,10 +51,8 @@ def describe(
     try:
         attacks = [_attack(pipe, one, joints.get(one, {}), opener) for one in fitting_attacks(pipe, is_tremulant)]
         independent = [_independent(pipe, one, opener.reader) for one in pipe.releases if pipe.has_independent_release]
-    except OrgantoolError as error:
-        return {"problem": str(error)}, {}
     except Exception as error:
-        return {"problem": str(unexpected(error, pipe.files[0].name))}, {}
+        return {"problem": explained(error, pipe.files[0].name)}, {}
     sounds = {} if decision else {file: sound_bytes(audio) for file, audio in reader.audio.items()}
     return {"attacks": attacks, "independent": independent}, sounds
 

@@ -15,7 +15,7 @@ from organtool import limits
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source
 from organtool.choices import Engine
-from organtool.errors import OrgantoolError, UsageError, unexpected
+from organtool.errors import UsageError, explained
 from organtool.output import write_whole
 from organtool.page.bench import CHANGED, NOW, PROPOSED, Bench, Document
 from organtool.page.chooser import chosen_source, given_path, listing
@@ -101,7 +101,7 @@ def routes(desk: Desk) -> Blueprint:
         """An answer of the set's, such as a damaged file, is no fault of the request, and comes with status 200."""
         if isinstance(error, HTTPException):
             return error
-        return {"error": str(error if isinstance(error, OrgantoolError) else unexpected(error))}
+        return {"error": explained(error)}
 
     @site.get("/")
     def home() -> Response:
