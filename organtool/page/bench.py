@@ -190,7 +190,9 @@ class Bench:
             undecided = [group for key, group in self.groups.items() if key not in self.decisions.made]
             if only_unmarked:
                 rows = workers.map(brief_verdicts, [(group, None) for group in undecided])
-                undecided = [one for one, row in zip(undecided, rows, strict=True) if row[0]["isUnmarked"]]
+                undecided = [
+                    one for one, row in zip(undecided, rows, strict=True) if any(pipe["isUnmarked"] for pipe in row)
+                ]
             lacking = [group for group in undecided if group.key not in self._proposals]
             found = self._proposer.propose(lacking, workers)
             self._proposals |= {group.key: one for group, one in zip(lacking, found, strict=True)}

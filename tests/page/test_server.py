@@ -12,6 +12,7 @@ from helpers import joint_audio, odf, pipe, run, save, save_all, tree
 from playing import playing
 
 import organtool
+from organtool.synth.wav import split
 
 LATE = pipe(marker_delay_s=0.01)
 
@@ -113,6 +114,19 @@ def test_a_rejection_outlasts_accept_all_and_undo_outlasts_a_restart(tmp_path):
         assert server.ask("sets/1/pipes/0/changed")["attacks"][0]["endings"][0]["marker"] == LATE.marker_frame - 2000
         server.ask("sets/1/undo", {})
         assert server.ask("sets/1/pipes/0/changed/details")["state"] == "rejected"
+
+
+def test_marking_reaches_a_raw_pipe_that_shares_a_file_with_a_marked_one(tmp_path):
+    lines = [
+        f"Pipe00{at}={name}\nPipe00{at}ReleaseCount=1\nPipe00{at}Release001=end.wav"
+        for at, name in ((1, "a.wav"), (2, "raw.wav"))
+    ]
+    raw = replace(pipe(hold_s=3), loops=(), marker_frame=None)
+    files = {"a.organ": odf(*lines, pipes=2).encode(), "a.wav": pipe(), "raw.wav": raw, "end.wav": split(pipe())[1]}
+    with playing(tmp_path / "state", save_all(tmp_path / "set", files)) as server:
+        server.ask("sets/1/accept-all", {"onlyUnmarked": True})
+        server.finished()
+        assert len(server.ask("sets/1/pipes/1/changed")["attacks"][0]["loops"]) == 3
 
 
 def test_a_choice_does_not_apply_to_a_file_that_has_changed(tmp_path):
