@@ -10,13 +10,13 @@ from organtool.errors import InputError, NothingToAlignError, OrgantoolError, Ou
 
 if TYPE_CHECKING:
     from organtool.exporter.tables import read_table, write_table
-    from organtool.jobs.align import align_set
+    from organtool.jobs.align.run import align_set
+    from organtool.jobs.align.single import align_arrays, align_sample, is_stale
     from organtool.jobs.check import check_set
-    from organtool.jobs.compare import compare_set
-    from organtool.jobs.fix import fix_set
-    from organtool.jobs.mark import mark_set
-    from organtool.jobs.render import render
-    from organtool.jobs.sample import align_arrays, align_sample, is_stale
+    from organtool.jobs.compare.run import compare_set
+    from organtool.jobs.fix.run import fix_set
+    from organtool.jobs.mark.run import mark_set
+    from organtool.jobs.render.run import render
     from organtool.table import Entry, Table
 
 __version__ = "0.2.0"
@@ -41,27 +41,27 @@ __all__ = [
     "write_table",
 ]
 
-_HOMES = {
+_MODULE_OF = {
     "Entry": "table",
     "Table": "table",
-    "align_arrays": "jobs.sample",
-    "align_sample": "jobs.sample",
-    "align_set": "jobs.align",
+    "align_arrays": "jobs.align.single",
+    "align_sample": "jobs.align.single",
+    "align_set": "jobs.align.run",
     "check_set": "jobs.check",
-    "compare_set": "jobs.compare",
-    "fix_set": "jobs.fix",
-    "mark_set": "jobs.mark",
-    "render": "jobs.render",
-    "is_stale": "jobs.sample",
+    "compare_set": "jobs.compare.run",
+    "fix_set": "jobs.fix.run",
+    "mark_set": "jobs.mark.run",
+    "render": "jobs.render.run",
+    "is_stale": "jobs.align.single",
     "read_table": "exporter.tables",
     "write_table": "exporter.tables",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'organtool' has no attribute {name!r}")
-    return getattr(import_module(f"organtool.{_HOMES[name]}"), name)
+    return getattr(import_module(f"organtool.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

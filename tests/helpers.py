@@ -16,7 +16,7 @@ import pytest
 import organtool
 from organtool.correlator.ncc import overlap_weights
 from organtool.correlator.period import with_period
-from organtool.jobs.sample import loose_joint
+from organtool.jobs.align.single import loose_joint
 from organtool.joint_audio import JointOpener
 from organtool.loader.audio.formats import open_recording
 from organtool.sounds import Tail, looped_note

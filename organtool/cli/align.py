@@ -16,8 +16,8 @@ from organtool.cli.terminal import counted, finish, say
 from organtool.cli.workers import working
 from organtool.correlator.survey import CLEAR_GAIN_DB
 from organtool.errors import NothingToAlignError
-from organtool.jobs.align import Run, plan_alignment, run_alignment
-from organtool.jobs.align_worker import AlignJob
+from organtool.jobs.align.run import Run, plan_alignment, run_alignment
+from organtool.jobs.align.worker import AlignJob
 
 
 def align(

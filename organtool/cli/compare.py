@@ -11,7 +11,7 @@ from organtool.cli import options as opt
 from organtool.cli.selection import JointOptions
 from organtool.cli.terminal import counted, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
-from organtool.jobs.compare import comparison, score_methods
+from organtool.jobs.compare.run import comparison, score_methods
 from organtool.measures.scores import METHOD_LABELS, ZONES
 
 _COLUMNS = {

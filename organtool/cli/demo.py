@@ -11,10 +11,10 @@ from organtool.cli.align import print_summary
 from organtool.cli.terminal import finish, say
 from organtool.cli.workers import working
 from organtool.errors import UsageError
-from organtool.jobs.align import run_alignment
-from organtool.jobs.align_worker import AlignJob
-from organtool.jobs.render import ALL, RenderOptions, run_render
-from organtool.jobs.report import write_report
+from organtool.jobs.align.run import run_alignment
+from organtool.jobs.align.worker import AlignJob
+from organtool.jobs.render.run import ALL, RenderOptions, run_render
+from organtool.jobs.report.run import write_report
 from organtool.output import write_whole
 from organtool.settings import Settings
 from organtool.synth.organ import demo_samples

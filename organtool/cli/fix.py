@@ -10,7 +10,7 @@ from organtool.cli import options as opt
 from organtool.cli.selection import SetOptions
 from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
-from organtool.jobs.fix import Fixed, FixOptions, run_fix
+from organtool.jobs.fix.run import Fixed, FixOptions, run_fix
 from organtool.measures.hearing import Heard
 from organtool.mender.change import Change
 

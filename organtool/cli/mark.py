@@ -9,8 +9,8 @@ from organtool.cli import options as opt
 from organtool.cli.selection import SetOptions
 from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
-from organtool.jobs.mark import MOST_LOOPS, PLOTS, mark_options, run_mark
-from organtool.jobs.mark_files import Marked
+from organtool.jobs.mark.run import MOST_LOOPS, PLOTS, mark_options, run_mark
+from organtool.jobs.mark.worker import Marked
 from organtool.loader.names import key_name
 
 

@@ -18,7 +18,7 @@ from organtool.cli.selection import (
 )
 from organtool.cli.terminal import finish, print_json, say
 from organtool.cli.workers import working
-from organtool.jobs.render import Rendered, RenderOptions, run_render
+from organtool.jobs.render.run import Rendered, RenderOptions, run_render
 
 
 def render(

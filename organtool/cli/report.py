@@ -11,7 +11,7 @@ from organtool.cli.check import print_tally
 from organtool.cli.selection import JointOptions
 from organtool.cli.terminal import finish, say
 from organtool.cli.workers import working
-from organtool.jobs.report import write_report
+from organtool.jobs.report.run import write_report
 
 
 def report(

@@ -16,7 +16,7 @@ from organtool.loader.sets.source import FIXED_MARK
 from organtool.loader.stores import Package
 from organtool.output import write_whole, writing
 
-Makers = dict[File, Callable[[], bytes]]
+EditedFiles = dict[File, Callable[[], bytes]]
 # How to make the new content of a file, by its path on disk and then its name if that is a package.
 Edits = dict[Path, dict[str, Callable[[], bytes]]]
 
@@ -48,7 +48,7 @@ def write_definition(definition: File, data: bytes, out: Path) -> Path:
 
 def write_copy(
     targets: dict[Path, File],
-    makers: Makers,
+    makers: EditedFiles,
     out: Path,
     rows: list[dict[str, Any]] | None,
     progress: Callable[[int, int], None] | None,

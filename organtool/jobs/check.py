@@ -19,7 +19,7 @@ from organtool.checks.grandorgue import grandorgue_findings
 from organtool.checks.markers import heard_findings, marker_findings
 from organtool.checks.releases import release_findings
 from organtool.choices import Engine, choice
-from organtool.editor.copy import Makers
+from organtool.editor.copy import EditedFiles
 from organtool.errors import InputError, OrgantoolError, Problem
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.files import File, PathLike
@@ -97,7 +97,7 @@ def examine(
     settings: Settings,
     engine: Engine,
     workers: Workers,
-    edits: Makers | None = None,
+    edits: EditedFiles | None = None,
     key_offs: int = HEARD_KEY_OFFS,
 ) -> Examination:
     work = partial(examine_group, settings, engine, edits=edits, key_offs=key_offs)
@@ -130,7 +130,11 @@ def examine(
 
 
 def examine_group(
-    settings: Settings, engine: Engine, group: list[Joint], edits: Makers | None = None, key_offs: int = HEARD_KEY_OFFS
+    settings: Settings,
+    engine: Engine,
+    group: list[Joint],
+    edits: EditedFiles | None = None,
+    key_offs: int = HEARD_KEY_OFFS,
 ) -> list[tuple[Joint, Outcome[Checked], list[Finding]]]:
     """The joints of one attack."""
     opener = JointOpener(settings, Reader(edits or {}))

@@ -8,12 +8,12 @@ from organtool.choices import Curve, Playback
 from organtool.correlator.curve import worst_position
 from organtool.errors import UsageError
 from organtool.exporter.preview import write_previews
-from organtool.jobs.sampler import LoadedAttack
 from organtool.joint_audio import JointAudio
 from organtool.measures.click import isolate_click
 from organtool.player.crossfade import KeyOff
 from organtool.player.voice import LoopPath, Voice
 from organtool.resample import excerpt
+from organtool.sampler.sampler import LoadedAttack
 from organtool.sounds import Note, Tail
 from organtool.table import Table
 

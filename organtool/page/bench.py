@@ -13,7 +13,8 @@ from organtool.batch.plan import Source
 from organtool.choices import Engine
 from organtool.editor.layout import on_disk
 from organtool.errors import UsageError, explained
-from organtool.jobs.fix_units import FixJob, changed_before
+from organtool.jobs.fix.linked import entries_changed_before
+from organtool.jobs.fix.worker import FixJob
 from organtool.loader.files import File
 from organtool.loader.reader import Reader
 from organtool.mender.change import Limits
@@ -59,7 +60,7 @@ class Bench:
     @cached_property
     def _proposer(self) -> Proposer:
         job = FixJob.of(self.sample_set, self.source, Limits(self.engine, USUAL_LEAD_IN_S))
-        return Proposer(job, changed_before(self.sample_set))
+        return Proposer(job, entries_changed_before(self.sample_set))
 
     def overview(self) -> Document:
         sample_set = self.sample_set

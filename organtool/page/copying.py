@@ -10,8 +10,8 @@ from organtool.choices import Engine
 from organtool.editor.copy import write_copy
 from organtool.editor.layout import copy_targets
 from organtool.editor.record import earlier_changes
-from organtool.jobs.fix import makers_of
-from organtool.jobs.mark import mark_makers, renamed
+from organtool.jobs.fix.run import files_edited_by_fix
+from organtool.jobs.mark.run import files_edited_by_mark, renamed
 from organtool.loader.model import SampleSet
 from organtool.page.decisions import Decision
 
@@ -36,7 +36,7 @@ def write_decided_copy(
     """Returns what to tell the user."""
     marked, changes = decision.marked(sample_set.pipes), decision.changed(sample_set.pipes)
     targets = renamed(copy_targets(sample_set, source, out), marked, is_defined=sample_set.definition is not None)
-    makers = makers_of(sample_set, changes, engine, mark_makers(marked))
+    makers = files_edited_by_fix(sample_set, changes, engine, files_edited_by_mark(marked))
     rows = [*earlier_changes(source), *(change.row() for change in changes)]
     with locked(out):
         problems = write_copy(targets, makers, out, rows or None, workers.progress)

@@ -11,7 +11,7 @@ import xxhash
 
 from organtool.editor.marks import Marks
 from organtool.errors import InputError
-from organtool.jobs.mark_files import Marked, Task
+from organtool.jobs.mark.worker import Marked, Task
 from organtool.loader.model import Pipe, Release
 from organtool.measures.hearing import Heard
 from organtool.mender.change import Change

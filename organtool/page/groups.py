@@ -10,9 +10,9 @@ import xxhash
 from organtool.batch.naming import name_outputs
 from organtool.batch.plan import Plan
 from organtool.choices import Engine
-from organtool.editor.copy import Makers
-from organtool.jobs.fix import makers_of
-from organtool.jobs.mark import mark_makers
+from organtool.editor.copy import EditedFiles
+from organtool.jobs.fix.run import files_edited_by_fix
+from organtool.jobs.mark.run import files_edited_by_mark
 from organtool.loader.files import File
 from organtool.loader.joints import find_joints
 from organtool.loader.model import Pipe, Release, SampleSet
@@ -36,12 +36,14 @@ class Group:
         name_outputs(joints)
         return Plan(self.source, sample_set, joints, joints)
 
-    def edits(self, decision: Decision | None) -> Makers:
+    def edits(self, decision: Decision | None) -> EditedFiles:
         """The files as the copy would have them."""
         if not decision:
             return {}
         pipes = self.sample_set.pipes
-        return makers_of(self.sample_set, decision.changed(pipes), self.engine, mark_makers(decision.marked(pipes)))
+        return files_edited_by_fix(
+            self.sample_set, decision.changed(pipes), self.engine, files_edited_by_mark(decision.marked(pipes))
+        )
 
 
 def _redefined(pipe: Pipe, decision: Decision) -> Pipe:

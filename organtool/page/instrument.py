@@ -10,7 +10,6 @@ from organtool.arrays import Audio
 from organtool.choices import TableFormat
 from organtool.errors import explained
 from organtool.exporter.tables import ENCODERS
-from organtool.jobs.sampler import Ending, LoadedAttack, fitting_attacks, joints_by_attack, table_or_none
 from organtool.joint_audio import JointOpener
 from organtool.loader.audio.recording import Recording
 from organtool.loader.files import File
@@ -18,6 +17,7 @@ from organtool.loader.model import Attack, Joint, Pipe, Release
 from organtool.loader.reader import Reader, release_span
 from organtool.page.decisions import Decision
 from organtool.page.groups import Group
+from organtool.sampler.sampler import Ending, LoadedAttack, fitting_attacks, joints_by_attack, table_or_none
 from organtool.settings import Settings, usual_fade_frames
 from organtool.sounds import with_channels
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from organtool.batch.parallel import Workers
 from organtool.editor.definition import Entry
-from organtool.jobs.fix_units import FixJob, find_units
-from organtool.jobs.mark_files import MarkOptions, find_tasks, mark_file, settle_pitches
+from organtool.jobs.fix.linked import find_linked_releases
+from organtool.jobs.fix.worker import FixJob
+from organtool.jobs.mark.worker import MarkOptions, find_tasks, mark_file, settle_pitches
 from organtool.loader.model import Pipe, Release
 from organtool.loader.names import key_name
 from organtool.mender.change import Change
@@ -43,7 +44,7 @@ class Proposer:
     def _with_fixes(self, task: tuple[Group, Proposal]) -> Proposal:
         group, marked = task
         job = replace(self.job, edits=group.edits(marked.decision))
-        mended = [job(unit) for unit in find_units(group.plan(), group.engine, self.changed)]
+        mended = [job(unit) for unit in find_linked_releases(group.plan(), group.engine, self.changed)]
         changes = Decision.changes_of([change for one in mended for change in one.changes])
         remarks = [f"Left: {notice}." for one in mended for notice in one.left]
         remarks += [str(problem) for one in mended for problem in one.problems]
@@ -53,7 +54,7 @@ class Proposer:
         self, group: Group, base: Decision, release: Release, frame: int | None, fade_ms: int | None
     ) -> Decision:
         """`base` with this release's marker or fade set. The fade goes to all releases that must share it."""
-        pipes, units = group.sample_set.pipes, find_units(group.plan(), group.engine, self.changed)
+        pipes, units = group.sample_set.pipes, find_linked_releases(group.plan(), group.engine, self.changed)
         unit = next(one for one in units if release.marker_id in one.joints)
         earlier = [change for change in base.changed(pipes) if change.release.marker_id in unit.joints]
         frames = {change.release.marker_id: change.to_frame for change in earlier}

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from organtool.jobs.keyboards import fitted, keyboards, score_of
 from organtool.loader.model import Pipe, SampleSet
+from organtool.sampler.keyboards import fitted, keyboards, score_of
 from organtool.song import passage
 
 _SPARE_KEYS = range(36, 97)

@@ -16,7 +16,7 @@ from helpers import aligned, command, odf, pipe, run, save, save_all, tone, tree
 import organtool
 from organtool import joint_audio
 from organtool.batch.lock import locked
-from organtool.jobs import align_worker
+from organtool.jobs.align import worker as align_worker
 from organtool.synth.wav import split
 
 ATTACK, RELEASE = split(tone())

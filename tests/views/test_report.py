@@ -11,7 +11,7 @@ from helpers import odf, pipe, run, save_all, tree
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source, make_plan
 from organtool.choices import Engine
-from organtool.jobs import report as report_job
+from organtool.jobs.report import run as report_job
 from organtool.settings import Settings
 
 NAME = '<img src=x onerror=alert(1)></script>$_{$ "&'

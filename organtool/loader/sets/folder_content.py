@@ -63,7 +63,7 @@ def _spread(items: list[Named]) -> list[Named]:
 
 
 def octave_shift(attacks: list[Named], rank: str, listener: Listener | None) -> int:
-    """Makers call middle C anything from C3 to C5. Pipes are taken for 8', unless their name says otherwise."""
+    """EditedFiles call middle C anything from C3 to C5. Pipes are taken for 8', unless their name says otherwise."""
     tried = _spread([one for one in attacks if one.is_note_name])
     shifts = []
     for one in tried:

@@ -16,7 +16,7 @@ from organtool.batch.plan import Plan, Source, make_plan
 from organtool.correlator.fits import Fits
 from organtool.correlator.ncc import TINY
 from organtool.errors import NothingToAlignError
-from organtool.jobs.compare_methods import METHODS, Trial
+from organtool.jobs.compare.methods import METHODS, Trial
 from organtool.joint_audio import JointAudio
 from organtool.loader.files import PathLike
 from organtool.measures.hearing import Heard

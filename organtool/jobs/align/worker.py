@@ -10,7 +10,7 @@ from organtool.batch.outcome import Outcome, Status, attempt
 from organtool.choices import Curve, PlotFormat, TableFormat
 from organtool.correlator.survey import NOT_LATE_DB, QUICK_PROBES, best_start
 from organtool.exporter.tables import ENCODERS, SUFFIXES
-from organtool.jobs.align_index import Aligned, settings_row
+from organtool.jobs.align.index import Aligned, settings_row
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Attack, Joint, Release
 from organtool.loader.reader import Reader

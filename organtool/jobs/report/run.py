@@ -15,10 +15,11 @@ from organtool.checks.codes import CODES
 from organtool.choices import Engine
 from organtool.exporter.preview import with_soft_edges, write_previews
 from organtool.jobs.check import Examination, examine
-from organtool.jobs.fix import FixOptions
-from organtool.jobs.fix_units import FixJob, Unit, changed_before, find_units
+from organtool.jobs.fix.run import FixOptions
+from organtool.jobs.fix.linked import LinkedReleases, entries_changed_before, find_linked_releases
+from organtool.jobs.fix.worker import FixJob
 from organtool.jobs.preview import artefact_alone
-from organtool.jobs.report_seams import make_seam_card
+from organtool.jobs.report.seams import make_seam_card
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Joint
 from organtool.measures.hearing import Heard, with_past
@@ -67,7 +68,7 @@ def write_report(
     chosen = sorted(
         checked, key=lambda at: (rows[at]["grade"] not in ("error", "warning"), -checked[at].heard.roughness_percent)
     )[:worst]
-    found = find_units(plan, Engine.GRANDORGUE, changed_before(plan.sample_set))
+    found = find_linked_releases(plan, Engine.GRANDORGUE, entries_changed_before(plan.sample_set))
     units = {marker_id: unit for unit in found for marker_id in unit.joints}
     tasks = [
         (at, joint, units[joint.release.marker_id], checked[at].worst_position)
@@ -108,7 +109,7 @@ def write_report(
 
 
 def _make_card(
-    settings: Settings, engine: Engine, fix: FixJob, out: Path, task: tuple[int, Joint, Unit, int]
+    settings: Settings, engine: Engine, fix: FixJob, out: Path, task: tuple[int, Joint, LinkedReleases, int]
 ) -> Outcome[Card]:
     """Its files are named by number, so that no user's text is ever part of an address."""
     number, joint, unit, position = task

@@ -11,13 +11,14 @@ from organtool.batch.lock import locked
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Engine
-from organtool.editor.copy import Makers, write_copy, write_definition
+from organtool.editor.copy import EditedFiles, write_copy, write_definition
 from organtool.editor.definition import CUE_POINT, FADE, Setting, with_settings
 from organtool.editor.layout import copy_targets
 from organtool.editor.patch import with_marker
 from organtool.editor.record import earlier_changes
 from organtool.errors import Notice, Problem, UsageError
-from organtool.jobs.fix_units import FixJob, changed_before, find_units
+from organtool.jobs.fix.linked import entries_changed_before, find_linked_releases
+from organtool.jobs.fix.worker import FixJob
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import SampleSet
 from organtool.loader.sets.ini import read_text
@@ -100,9 +101,12 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
         raise UsageError("is not being read by a GrandOrgue definition", remedy, str(plan.path))
     targets = copy_targets(sample_set, plan.path, out) if out and not options.definition_only else {}
     engine = job.limits.engine
-    mended = workers.map(job, find_units(plan, engine, changed_before(sample_set)))
+    mended = workers.map(job, find_linked_releases(plan, engine, entries_changed_before(sample_set)))
     changes = [change for one in mended for change in one.changes]
-    problems, makers = [problem for one in mended for problem in one.problems], makers_of(sample_set, changes, engine)
+    problems, makers = (
+        [problem for one in mended for problem in one.problems],
+        files_edited_by_fix(sample_set, changes, engine),
+    )
     if out and options.definition_only and sample_set.definition:
         out = write_definition(
             sample_set.definition, makers.get(sample_set.definition, sample_set.definition.read)(), out
@@ -115,7 +119,9 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
     return Fixed(engine, sum(one.releases for one in mended), changes, left, list(dict.fromkeys(problems)), out)
 
 
-def makers_of(sample_set: SampleSet, changes: list[Change], engine: Engine, marked: Makers | None = None) -> Makers:
+def files_edited_by_fix(
+    sample_set: SampleSet, changes: list[Change], engine: Engine, marked: EditedFiles | None = None
+) -> EditedFiles:
     """How to make the new content of each file that changes. The changes go on top of `marked`."""
     makers = dict(marked or {})
     for change in changes:

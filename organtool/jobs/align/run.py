@@ -13,9 +13,9 @@ from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.choices import Curve, PlotFormat, TableFormat, choice
 from organtool.errors import InputError, NothingToAlignError, Problem
-from organtool.jobs import align_index as index_file
-from organtool.jobs.align_index import Aligned
-from organtool.jobs.align_worker import AlignJob, Task
+from organtool.jobs.align import index as index_file
+from organtool.jobs.align.index import Aligned
+from organtool.jobs.align.worker import AlignJob, Task
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import Attack, Joint, Place, SampleSet
 from organtool.settings import Settings

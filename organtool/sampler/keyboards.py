@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from organtool.errors import NothingToAlignError
-from organtool.jobs.sampler import Strike
 from organtool.loader.joints import is_wanted, nothing_matches
 from organtool.loader.model import Pipe, SampleSet
+from organtool.sampler.sampler import Strike
 from organtool.song import Press
 
 Keyboard = dict[int, Pipe]

@@ -18,14 +18,14 @@ from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Curve, Playback, choice
 from organtool.errors import InputError, NothingToAlignError, OrgantoolError, Problem, UsageError
 from organtool.exporter.preview import require_replaceable, shared_gain, write_blocks
-from organtool.jobs.keyboards import Score, drawn_ranks, fitted, score_of
-from organtool.jobs.sampler import Sampler, Strike, fitting_attacks, joints_by_attack
-from organtool.jobs.stored_tables import StoredTables
+from organtool.jobs.render.stored_tables import StoredTables
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.files import PathLike, loose_file
 from organtool.loader.midi import read_song
 from organtool.output import unwritable
 from organtool.player.voice import Voice
+from organtool.sampler.keyboards import Score, drawn_ranks, fitted, score_of
+from organtool.sampler.sampler import Sampler, Strike, fitting_attacks, joints_by_attack
 from organtool.settings import Settings
 from organtool.song import passage
 

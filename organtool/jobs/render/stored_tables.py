@@ -7,7 +7,7 @@ from pathlib import Path
 from organtool import limits
 from organtool.errors import InputError, NothingToAlignError
 from organtool.exporter.tables import read_table
-from organtool.jobs import align_index
+from organtool.jobs.align import index as align_index
 from organtool.joint_audio import JointAudio
 from organtool.loader.files import loose_file
 from organtool.sounds import fingerprint

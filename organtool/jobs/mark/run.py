@@ -12,13 +12,13 @@ from organtool.batch.naming import name_outputs
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import MarkKind, choice
-from organtool.editor.copy import Makers, write_copy
+from organtool.editor.copy import EditedFiles, write_copy
 from organtool.editor.layout import copy_targets, on_disk
 from organtool.editor.marks import Marks
 from organtool.editor.pcm import marked as marked_bytes
 from organtool.editor.record import earlier_changes
 from organtool.errors import Problem, UsageError
-from organtool.jobs.mark_files import Marked, MarkOptions, find_tasks, mark_file, settle_pitches
+from organtool.jobs.mark.worker import Marked, MarkOptions, find_tasks, mark_file, settle_pitches
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import Attack, Joint
@@ -96,7 +96,7 @@ def run_mark(
         if out and not dry_run:
             targets = renamed(targets, files, is_defined=plan.sample_set.definition is not None)
             problems += write_copy(
-                targets, mark_makers(files), out, earlier_changes(plan.path) or None, workers.progress
+                targets, files_edited_by_mark(files), out, earlier_changes(plan.path) or None, workers.progress
             )
         if out and plots:
             drawn = [(one, Joint(Attack(one.task.file), None)) for one in files if one.marks]
@@ -106,7 +106,7 @@ def run_mark(
     return MarkRun(sorted(files, key=lambda one: (order[one.status], -len(one.doubts))), list(dict.fromkeys(problems)))
 
 
-def mark_makers(files: list[Marked]) -> Makers:
+def files_edited_by_mark(files: list[Marked]) -> EditedFiles:
     return {
         one.task.file: partial(_content, one.task.file, one.marks, one.crossfade_frames) for one in files if one.marks
     }

@@ -1,23 +1,19 @@
 """Find what `fix` may change, and have the mender choose."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from organtool.batch.outcome import Status, attempt
-from organtool.batch.plan import Plan
 from organtool.choices import Engine
-from organtool.editor.copy import Makers
-from organtool.editor.definition import Entry, changed_entries
+from organtool.editor.copy import EditedFiles
 from organtool.editor.patch import with_marker
 from organtool.editor.record import earlier_changes
 from organtool.errors import InputError, Notice, Problem, UsageError, unexpected
+from organtool.jobs.fix.linked import LinkedReleases
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.audio.strict import read_strictly
-from organtool.loader.files import File
-from organtool.loader.model import Attack, Joint, MarkerId, Pipe, Release, SampleSet
+from organtool.loader.model import MarkerId, SampleSet
 from organtool.loader.reader import Reader
-from organtool.loader.sets.ini import read_text
 from organtool.loader.stores import is_absolute
 from organtool.mender.by_hand import change_by_hand
 from organtool.mender.change import Change, Limits, Movable
@@ -32,17 +28,6 @@ _LATER_S = (0.002, 0.015)  # a marker may go a period later, within these
 
 
 @dataclass
-class Unit:
-    """Releases that are mended together, because pipes share them or a pipe gives them one fade."""
-
-    joints: dict[MarkerId, list[Joint]] = field(default_factory=dict)
-    asked: set[MarkerId] = field(default_factory=set)
-    pipes: list[Pipe] = field(default_factory=list)
-    loop_ends: dict[File, int] = field(default_factory=dict)  # that the definition sets, in these files
-    was_changed: bool = False  # by the comments in the definition
-
-
-@dataclass
 class Mended:
     changes: list[Change] = field(default_factory=list)
     left: list[Notice] = field(default_factory=list)  # what would be better but is not changed, and why
@@ -50,58 +35,12 @@ class Mended:
     releases: int = 0  # how many were looked at
 
 
-def changed_before(sample_set: SampleSet) -> set[Entry]:
-    definition = sample_set.definition
-    return changed_entries(read_text(definition).text) if definition and sample_set.kind == "GrandOrgue" else set()
-
-
-def find_units(plan: Plan, engine: Engine, changed: set[Entry]) -> list[Unit]:
-    sample_set = plan.sample_set
-    homes = _homes(sample_set, shares_fades=sample_set.kind == "GrandOrgue" and engine is Engine.GRANDORGUE)
-    units: dict[MarkerId, Unit] = defaultdict(Unit)
-    users: dict[tuple[Attack, Release], dict[tuple[object, ...], Pipe]] = defaultdict(dict)
-    loop_ends: dict[File, int] = defaultdict(lambda: -1)
-    for pipe in sample_set.pipes:
-        for home in {homes[release.marker_id] for release in pipe.releases}:
-            units[home].pipes.append(pipe)
-        for release in pipe.releases:
-            units[homes[release.marker_id]].was_changed |= release.entry in changed
-            for attack in pipe.attacks:
-                users[attack, release].setdefault((pipe.key_number, pipe.fade_ms), pipe)
-        for attack in pipe.attacks:
-            loop_ends[attack.file] = max([loop_ends[attack.file], *(end for _, end in attack.loops)])
-    asked = {joint.stem for joint in plan.joints}
-    for joint in sorted(plan.every_joint, key=lambda joint: joint.attack != joint.lead_attack):
-        if joint.release:
-            marker_id = joint.release.marker_id
-            unit = units[homes[marker_id]]
-            unit.joints.setdefault(marker_id, []).extend(
-                replace(joint, pipe=pipe) for pipe in users[joint.attack, joint.release].values()
-            )
-            unit.loop_ends[joint.release.file] = loop_ends[joint.release.file]
-            unit.asked |= {marker_id} if joint.stem in asked else set()
-    return [unit for unit in units.values() if unit.asked]
-
-
-def _homes(sample_set: SampleSet, *, shares_fades: bool) -> dict[MarkerId, MarkerId]:
-    """For each marker, one that stands for all that are linked to it through pipes."""
-    groups: dict[MarkerId, list[MarkerId]] = {}
-    for pipe in sample_set.pipes:
-        own = [groups.setdefault(release.marker_id, [release.marker_id]) for release in pipe.releases]
-        for group in own[1:] if shares_fades else ():
-            kept, merged = sorted((groups[own[0][0]], groups[group[0]]), key=len, reverse=True)
-            if kept is not merged:
-                kept += merged
-                groups.update(dict.fromkeys(merged, kept))
-    return {marker_id: group[0] for marker_id, group in groups.items()}
-
-
 @dataclass(frozen=True)
 class FixJob:
     limits: Limits
     definition_only: bool = False
     moved: frozenset[tuple[int, int]] = frozenset()  # the length and the marker of files that were fixed before
-    edits: Makers = field(default_factory=dict)  # read in place of these files
+    edits: EditedFiles = field(default_factory=dict)  # read in place of these files
 
     @classmethod
     def of(cls, sample_set: SampleSet, source: Path, limits: Limits, definition_only: bool = False) -> "FixJob":
@@ -109,13 +48,13 @@ class FixJob:
         # Whoever plays a bare folder may align well, and would lose by a later marker.
         return cls(replace(limits, may_move_later=sample_set.kind == "GrandOrgue"), definition_only, moved)
 
-    def __call__(self, unit: Unit) -> Mended:
+    def __call__(self, unit: LinkedReleases) -> Mended:
         try:
             return self._mend(unit)
         except Exception as error:
             return Mended(problems=[Problem.of(unexpected(error, next(iter(unit.joints))[0].name))])
 
-    def _mend(self, unit: Unit) -> Mended:
+    def _mend(self, unit: LinkedReleases) -> Mended:
         opener, mended, releases = JointOpener(reader=Reader(self.edits)), Mended(), []
         for joints in unit.joints.values():
             outcomes = [attempt(opener, joint, _playable) for joint in joints[:_HEARD_ATTACKS]]
@@ -133,7 +72,7 @@ class FixJob:
         ]
         return mended
 
-    def by_hand(self, unit: Unit, frames: dict[MarkerId, int], fade_ms: int | None) -> list[Change]:
+    def by_hand(self, unit: LinkedReleases, frames: dict[MarkerId, int], fade_ms: int | None) -> list[Change]:
         """Raises for a choice that the copy or the engine would not honour."""
         opener, engine, changes = JointOpener(reader=Reader(self.edits)), self.limits.engine, []
         if fade_ms is not None:
@@ -155,7 +94,7 @@ class FixJob:
                 changes.append(replace(change, in_definition=self.is_in_definition(audio)))
         return changes
 
-    def _require_movable(self, unit: Unit, audio: JointAudio, frame: int) -> None:
+    def _require_movable(self, unit: LinkedReleases, audio: JointAudio, frame: int) -> None:
         name, tail = audio.release.file.name, audio.whole_tail
         earliest = max(audio.earliest_marker_frame, unit.loop_ends[audio.release.file] + 1, tail.first_frame)
         if not earliest <= frame <= tail.end_frame - tail.rate // 10:
@@ -164,7 +103,7 @@ class FixJob:
         if obstacle := self._unseen(audio) or self._obstacle(audio, frame):
             raise UsageError(obstacle, "", name)
 
-    def _for_tables(self, unit: Unit, releases: list[Movable], mended: Mended) -> None:
+    def _for_tables(self, unit: LinkedReleases, releases: list[Movable], mended: Mended) -> None:
         for movable in releases:
             audio = movable.lead
             if change := mend_for_tables(movable):
@@ -178,7 +117,7 @@ class FixJob:
                 else:
                     mended.changes.append(change)
 
-    def _for_grandorgue(self, unit: Unit, releases: list[Movable], mended: Mended) -> None:
+    def _for_grandorgue(self, unit: LinkedReleases, releases: list[Movable], mended: Mended) -> None:
         # A second search would start from the moved marker, and go past the limit.
         if any(self._was_moved(unit, one.lead) for one in releases):
             mended.left += [Notice("left", one.lead.release.file.name, _MOVED_BEFORE) for one in releases]
@@ -201,7 +140,7 @@ class FixJob:
         is_whole = not mended.problems and all(pipe.entry for pipe in unit.pipes)
         mended.changes = mend_for_grandorgue(releases, is_whole and (self.limits.replaces_fades or not is_set))
 
-    def _movable(self, unit: Unit, joints: list[JointAudio]) -> Movable:
+    def _movable(self, unit: LinkedReleases, joints: list[JointAudio]) -> Movable:
         audio, limits = joints[0], self.limits
         marker, rate = audio.tail.marker_frame, audio.tail.rate
         if audio.release.marker_id not in unit.asked:
@@ -215,7 +154,7 @@ class FixJob:
             joints, min(earliest, marker), max(min(marker + later, audio.whole_tail.end_frame - rate // 10), marker)
         )
 
-    def _was_moved(self, unit: Unit, audio: JointAudio) -> bool:
+    def _was_moved(self, unit: LinkedReleases, audio: JointAudio) -> bool:
         return unit.was_changed or (audio.release_recording.frames, audio.tail.marker_frame) in self.moved
 
     def _is_added_cue_point(self, audio: JointAudio) -> bool:

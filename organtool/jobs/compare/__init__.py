@@ -1,0 +1,1 @@
+"""`organtool compare`: organtool beside other ways of entering a release."""

@@ -1,0 +1,1 @@
+"""`organtool mark`: a copy of a set with the loops, markers and pitch tags that it lacks."""

@@ -1,0 +1,1 @@
+"""`organtool render`: a song, played on a set into WAV files."""
