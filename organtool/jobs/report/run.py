@@ -15,8 +15,8 @@ from organtool.checks.codes import CODES
 from organtool.choices import Engine
 from organtool.exporter.preview import with_soft_edges, write_previews
 from organtool.jobs.check import Examination, examine
-from organtool.jobs.fix.run import FixOptions
 from organtool.jobs.fix.linked import LinkedReleases, entries_changed_before, find_linked_releases
+from organtool.jobs.fix.run import FixOptions
 from organtool.jobs.fix.worker import FixJob
 from organtool.jobs.preview import artefact_alone
 from organtool.jobs.report.seams import make_seam_card
