@@ -24,3 +24,20 @@ jobs:
         if: runner.os == 'Windows'
         shell: cmd
         run: py -m venv .venv && .venv\Scripts\pip install -e ".[test]" && .venv\Scripts\pytest
+
+  lint:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: actions/setup-node@v4
+        with:
+          node-version: "20"
+      - run: pip install -e ".[dev]"
+      - run: ruff check .
+      - run: ruff format --check organtool tests
+      - run: mypy organtool
+      - run: lint-imports --no-cache
+      - run: .ci/lint-js

@@ -5,7 +5,9 @@
 // Call `new Table` and `fingerprint` while loading. The rest takes constant time.
 
 const HEADER_BYTES = 96;
-export const NOT_A_TABLE = 1, NEWER_VERSION = 2, DAMAGED = 3;
+export const NOT_A_TABLE = 1,
+  NEWER_VERSION = 2,
+  DAMAGED = 3;
 export const CURVES = ["raised-cosine", "linear", "equal-power", "matched"];
 
 export class TableError extends Error {
@@ -23,26 +25,40 @@ const crc32 = (bytes) => ~bytes.reduce((crc, byte) => (crc >>> 8) ^ CRC_STEPS[(c
 
 // Its fields are those of the format's header. Each of `loops` is a first and a last frame.
 export class Table {
-  #view; #cellsAt;
+  #view;
+  #cellsAt;
 
   // Takes an ArrayBuffer or a view of one, which it does not copy. Checks every byte, and throws a TableError.
   constructor(data) {
-    const bytes = ArrayBuffer.isView(data) ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength) : new Uint8Array(data);
+    const bytes = ArrayBuffer.isView(data)
+      ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength)
+      : new Uint8Array(data);
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     const field = (at) => view.getUint32(at, true);
-    if (bytes.length < 12 || String.fromCharCode(...bytes.subarray(0, 8)) !== "ORGTABLE") throw new TableError(NOT_A_TABLE);
+    if (bytes.length < 12 || String.fromCharCode(...bytes.subarray(0, 8)) !== "ORGTABLE")
+      throw new TableError(NOT_A_TABLE);
     if (field(8) > 1) throw new TableError(NEWER_VERSION);
-    const isWhole = field(8) === 1 && bytes.length > HEADER_BYTES
-      && bytes.length === HEADER_BYTES + 8 * field(12) + 4 * field(16) + 4
-      && crc32(bytes.subarray(0, -4)) === field(bytes.length - 4)
-      && [12, 20, 24, 28, 36, 48, 52].every(field)
-      && (field(28) & (field(28) - 1)) === 0
-      && field(36) <= field(32)
-      && field(16) === Math.ceil(field(32) / field(28));
+    const isWhole =
+      field(8) === 1 &&
+      bytes.length > HEADER_BYTES &&
+      bytes.length === HEADER_BYTES + 8 * field(12) + 4 * field(16) + 4 &&
+      crc32(bytes.subarray(0, -4)) === field(bytes.length - 4) &&
+      [12, 20, 24, 28, 36, 48, 52].every(field) &&
+      (field(28) & (field(28) - 1)) === 0 &&
+      field(36) <= field(32) &&
+      field(16) === Math.ceil(field(32) / field(28));
     if (!isWhole) throw new TableError(DAMAGED);
     [
-      this.attackRate, this.releaseRate, this.hopFrames, this.coveredFrames, this.wrapFrames, this.markerFrame,
-      this.startFrame, this.offsetScale, this.fadeFrames, this.hashedFrames,
+      this.attackRate,
+      this.releaseRate,
+      this.hopFrames,
+      this.coveredFrames,
+      this.wrapFrames,
+      this.markerFrame,
+      this.startFrame,
+      this.offsetScale,
+      this.fadeFrames,
+      this.hashedFrames,
     ] = [20, 24, 28, 32, 36, 40, 44, 48, 52, 68].map(field);
     this.attackFingerprint = view.getBigUint64(80, true);
     this.releaseFingerprint = view.getBigUint64(88, true);
@@ -63,8 +79,10 @@ export class Table {
     if (at >= coveredFrames) at = coveredFrames - wrapFrames + ((at - coveredFrames) % wrapFrames);
     const cell = this.#view.getUint32(this.#cellsAt + 4 * Math.floor(at / hopFrames), true);
     return {
-      releaseFrame: this.startFrame + (cell & 32767) / this.offsetScale
-        + (((at % hopFrames) + fraction) * this.releaseRate) / this.attackRate,
+      releaseFrame:
+        this.startFrame +
+        (cell & 32767) / this.offsetScale +
+        (((at % hopFrames) + fraction) * this.releaseRate) / this.attackRate,
       gain: (((cell >>> 15) & 511) / 256) ** 2,
       fadeFrames: this.fadeFrames,
       correlation: 1 - 2 * ((cell >>> 24) / 255) ** 2,
@@ -100,7 +118,8 @@ export function fingerprint(channels) {
   at = 0;
   if (size >= 32) {
     const sums = [wrap(P1 + P2), P2, 0n, wrap(-P1)];
-    for (; at < size - (size % 32); at += 8) sums[(at / 8) % 4] = round(sums[(at / 8) % 4], view.getBigUint64(at, true));
+    for (; at < size - (size % 32); at += 8)
+      sums[(at / 8) % 4] = round(sums[(at / 8) % 4], view.getBigUint64(at, true));
     hash = [1n, 7n, 12n, 18n].reduce((all, bits, lane) => wrap(all + turn(sums[lane], bits)), 0n);
     hash = sums.reduce((all, sum) => wrap((all ^ round(0n, sum)) * P1 + P4), hash);
   }

@@ -18,7 +18,11 @@ const commands = {
   fade: (curve, elapsed) => Object.values(fade(entry, CURVES[curve], elapsed)),
   hash(path, channels) {
     const samples = new Float32Array(Uint8Array.from(readFileSync(path)).buffer);
-    return [fingerprint(Array.from({ length: channels }, (_, channel) => samples.filter((__, at) => at % channels === channel)))];
+    return [
+      fingerprint(
+        Array.from({ length: channels }, (_, channel) => samples.filter((__, at) => at % channels === channel)),
+      ),
+    ];
   },
 };
 for (const line of readFileSync(0, "utf8").trim().split("\n")) {
