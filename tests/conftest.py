@@ -1,4 +1,7 @@
+"""Settings and fixtures for all tests."""
+
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -8,6 +11,12 @@ from playwright.sync_api import sync_playwright
 
 # Set and not removed: readline, which pytest loads, exports it to commands behind the back of os.environ.
 os.environ["COLUMNS"] = ""
+
+# A shell starts a background job with SIGINT ignored, and every program that the job starts inherits that, so the
+# tests could not stop one with Ctrl-C. A handler is not inherited. This one leaves pytest itself as deaf as it was.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, lambda *_: None)
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -16,6 +25,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def real():
+    """The folder of real recordings, without which the test is skipped."""
     if not os.environ.get("ORGANTOOL_SAMPLES"):
         pytest.skip("ORGANTOOL_SAMPLES does not name a folder of real recordings")
     return Path(os.environ["ORGANTOOL_SAMPLES"]).resolve()
@@ -23,6 +33,7 @@ def real():
 
 @pytest.fixture(scope="module")
 def browser():
+    """A running Chromium, without which the test is skipped."""
     if not BROWSER:
         pytest.skip("no Chromium is installed")
     with sync_playwright() as playwright:

@@ -1,10 +1,13 @@
 """Build pipes and sets whose right answers are known."""
 
 import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import zipfile
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -116,6 +119,18 @@ def run(*arguments, code=0, **options):
     assert "Traceback" not in result.stdout + result.stderr
     assert result.returncode == code, result.stderr
     return result
+
+
+@contextmanager
+def started(arguments, **options):
+    """Start a program in a process group of its own, and kill what is left of that group afterwards. POSIX only."""
+    with subprocess.Popen(arguments, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            # A group that has ended is not found, or on macOS may be refused.
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def run_json(*arguments, **options):

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from helpers import aligned, command, odf, pipe, run, save, save_all, tone, tree
+from helpers import aligned, command, odf, pipe, run, save, save_all, started, tone, tree
 
 import organtool
 from organtool import joint_audio
@@ -20,6 +20,10 @@ from organtool.jobs.align import worker as align_worker
 from organtool.synth.wav import split
 
 ATTACK, RELEASE = split(tone())
+JOURNAL = ".organtool-journal.jsonl"
+STOPPED = b"Stopped. No file is half written.\n"
+# Only a run that hangs takes this long, even on a busy machine.
+PATIENCE_S = 120
 
 
 @pytest.fixture
@@ -34,6 +38,15 @@ def written(monkeypatch):
     names, write = [], align_worker.write_whole
     monkeypatch.setattr(align_worker, "write_whole", lambda path, data: (names.append(path.name), write(path, data)))
     return names
+
+
+def wait_until(condition, process):
+    """Wait for `condition()` to hold, and fail if `process` ends or hangs first."""
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
 
 
 class Immediate(Executor):
@@ -124,7 +137,7 @@ def test_a_full_disk_leaves_no_half_file_and_the_next_run_carries_on(source, tmp
 
 def test_a_torn_journal_costs_only_its_last_joint(source, tmp_path, written):
     aligned(source, tmp_path / "out")
-    journal = tmp_path / "out/.organtool-journal.jsonl"
+    journal = tmp_path / "out" / JOURNAL
     save(journal, journal.read_bytes()[:-40])
     written.clear()
     aligned(source, tmp_path / "out")
@@ -134,18 +147,20 @@ def test_a_torn_journal_costs_only_its_last_joint(source, tmp_path, written):
 @pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 @pytest.mark.parametrize("kill", [False, True])
 def test_an_interrupted_run_leaves_whole_files_and_is_carried_on(kill, tmp_path):
-    first, out = save(tmp_path / "set/0.wav", pipe()), tmp_path / "out"
+    first = save(tmp_path / "set/0.wav", pipe())
     for number in range(1, 600):
         (tmp_path / f"set/{number}x.wav").hardlink_to(first)
-    process = subprocess.Popen(
-        command("align", first.parent, "-o", out, "-j", 2), stderr=subprocess.PIPE, start_new_session=True
-    )
-    journal = out / ".organtool-journal.jsonl"
-    while process.poll() is None and not (journal.exists() and journal.stat().st_size > 1000):
-        time.sleep(0.005)
-    process.kill() if kill else os.killpg(process.pid, signal.SIGINT)
-    message = process.communicate()[1]  # returns only once the workers, too, have let go of the pipe
-    assert (process.returncode, message) == ((-9, b"") if kill else (130, b"Stopped. No file is half written.\n"))
+    out = tmp_path / "out"
+    journal = out / JOURNAL
+    with started(command("align", first.parent, "-o", out, "-j", 2), stderr=subprocess.PIPE) as process:
+        wait_until(lambda: journal.exists() and journal.stat().st_size > 1000, process)
+        if kill:
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGINT)
+        # This returns only once the workers, too, have let go of the pipe.
+        _, message = process.communicate(timeout=PATIENCE_S)
+    assert (process.returncode, message) == ((-signal.SIGKILL, b"") if kill else (130, STOPPED))
     tables = [organtool.read_table(path) for path in out.glob("*.otab")]
     assert 0 < len(tables) < 600
     assert "unchanged since the last run" in run("align", first.parent, "-o", out).stdout
@@ -193,12 +208,12 @@ def test_ctrl_c_while_spawned_workers_start_prints_no_traceback(source, tmp_path
         "from organtool.batch import parallel; parallel.START_METHOD = 'spawn'; from organtool.cli import main; main()"
     )
     arguments = [sys.executable, "-c", start, "align", source, "-o", tmp_path / "out", "-j", "2"]
-    process = subprocess.Popen(arguments, stderr=subprocess.PIPE, start_new_session=True)
-    while process.poll() is None and not (tmp_path / "out/.organtool-journal.jsonl").exists():
-        time.sleep(0.002)
-    time.sleep(0.08)
-    os.killpg(process.pid, signal.SIGINT)
-    assert (process.communicate()[1], process.returncode) == (b"Stopped. No file is half written.\n", 130)
+    with started(arguments, stderr=subprocess.PIPE) as process:
+        wait_until((tmp_path / "out" / JOURNAL).exists, process)
+        time.sleep(0.08)  # The workers are started once the journal is open, and take longer than this to load.
+        os.killpg(process.pid, signal.SIGINT)
+        _, message = process.communicate(timeout=PATIENCE_S)
+    assert (process.returncode, message) == (130, STOPPED)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="limits the size of files")
