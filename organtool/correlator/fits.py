@@ -1,19 +1,37 @@
-"""The correlation of chosen key-offs with every entry into a stretch of a release."""
+"""Correlate chosen key-offs with every entry into a stretch of a release, to judge entries that others have chosen."""
+
+import math
 
 import numpy as np
 
-from organtool.arrays import Floats, Ints
-from organtool.correlator.ncc import TINY, correlate, energy, fast_size, overlap_weights, spectrum
+from organtool.arrays import Audio, Floats, Ints
+from organtool.correlator.ncc import TINY, correlate, energy, fast_size, overlap_weights, power_spectrum, spectrum
 from organtool.correlator.peaks import fit_cosine, resolution
 from organtool.resample import REACH_FRAMES, sinc_weights
 from organtool.sounds import Note, Tail
 
+# A peak's height may be misjudged by this much, which is what a joint of −34 dB lacks of being perfect.
 _TOLERANCE = 2e-4
+# Key-offs are correlated in batches of about this many values, half a megabyte, however long the stretch is.
 _BATCH_VALUES = 1 << 17
+# The release is read this far past both ends of the stretch, which leaves room for the sinc of `Fits.at`.
+_MARGIN_FRAMES = 2 * REACH_FRAMES
 
 
 class Fits:
-    """Entries are fractional frames of the release's file, from `first_frame` to `last_frame`."""
+    """The correlation of each key-off in `positions` with each entry from `first_frame` to `last_frame`.
+
+    An entry is a fractional frame of the release's file. A bright release gets up to `most_steps` lags a frame.
+
+    Attributes
+    ----------
+    values
+        The correlations, shaped (key-offs, lags). They reach a little past both ends of the stretch.
+    origin
+        The entry of the first lag.
+    lag_frames
+        The frames of the release's file from one lag to the next.
+    """
 
     def __init__(
         self,
@@ -25,40 +43,53 @@ class Fits:
         last_frame: int,
         most_steps: int = 4,
     ) -> None:
-        step, weights, margin = tail.rate / note.rate, overlap_weights(window_frames), 2 * REACH_FRAMES
-        self.origin = first_frame - margin * step
-        release = tail.beside(note, self.origin, int((last_frame - first_frame) / step) + window_frames + 2 * margin)
-        opening = spectrum(release[:, margin:][:, :window_frames] * weights, fast_size(window_frames))
-        steps = min(int(np.ceil(resolution(np.square(abs(opening)).sum(0), _TOLERANCE)[0])), most_steps)
-        self.lag_frames, self.step = step / steps, step
-        held, batch = note.windows(positions, window_frames), max(1, _BATCH_VALUES // release.size)
-        self.values = correlate(held, release, weights, steps, batch)
-        self.held_energy, self.release_energy = (
-            np.einsum("cpn,cpn->pn", held, held) @ weights + TINY,
-            energy(release, weights),
-        )
+        self._rate_ratio = tail.rate / note.rate
+        self.origin = first_frame - _MARGIN_FRAMES * self._rate_ratio
+        stretch_frames = int((last_frame - first_frame) / self._rate_ratio)
+        release = tail.beside(note, self.origin, stretch_frames + window_frames + 2 * _MARGIN_FRAMES)
+
+        weights = overlap_weights(window_frames)
+        steps = min(_lags_per_frame(release[:, _MARGIN_FRAMES:], weights), most_steps)
+        self.lag_frames = self._rate_ratio / steps
+
+        held = note.windows(positions, window_frames)
+        batch = max(1, _BATCH_VALUES // release.size)
+        self.values = correlate(held, release, weights, steps=steps, batch=batch)
+        self._held_energy = np.einsum("cpn,cpn->pn", held, held) @ weights + TINY
+        self._release_energy = energy(release, weights)
 
     @property
     def frames(self) -> Floats:
-        """The entry of each column of `values`."""
+        """The entry of each column of `values`, shaped (lags,)."""
         return self.origin + self.lag_frames * np.arange(self.values.shape[1])
 
     def at(self, entries: Floats) -> Floats:
-        """The correlation of each key-off with its own entry."""
-        whole, fraction = np.divmod((entries - self.origin) / self.lag_frames, 1)
+        """Interpolate the correlation of each key-off with its own entry. Both are shaped (key-offs,)."""
+        whole_lags, fractions = np.divmod((entries - self.origin) / self.lag_frames, 1)
         taps = np.arange(1 - REACH_FRAMES, REACH_FRAMES + 1)
-        near = np.take_along_axis(self.values, (whole.astype(int)[:, None] + taps).clip(0, self.values.shape[1] - 1), 1)
-        return np.minimum((near * sinc_weights(taps - fraction[:, None])).sum(1), 1)
+        lags = (whole_lags.astype(int)[:, None] + taps).clip(0, self.values.shape[1] - 1)
+        nearby = np.take_along_axis(self.values, lags, axis=1)  # shaped (key-offs, taps)
+        interpolated = (nearby * sinc_weights(taps - fractions[:, None])).sum(axis=1)
+        return np.minimum(interpolated, 1)
 
     def level_ratios(self, entries: Floats) -> Floats:
-        """The level of each held note over that of the release at its entry."""
-        entered = np.interp(
-            (entries - self.origin) / self.step, np.arange(len(self.release_energy)), self.release_energy
-        )
-        return np.sqrt(self.held_energy / entered)
+        """Divide the note's level at each key-off by the release's at its entry. Both are shaped (key-offs,)."""
+        frames_from_origin = (entries - self.origin) / self._rate_ratio
+        entry_energy = np.interp(frames_from_origin, np.arange(len(self._release_energy)), self._release_energy)
+        return np.sqrt(self._held_energy / entry_energy)
 
     def best(self, first_frame: float, last_frame: float) -> Floats:
-        first, last = (round((frame - self.origin) / self.lag_frames) for frame in (first_frame, last_frame))
-        at = first + self.values[:, first : last + 1].argmax(1)
-        shift, _ = fit_cosine(*(self.values[np.arange(len(at)), at + side] for side in (-1, 0, 1)))
-        return np.clip(self.origin + (at + shift) * self.lag_frames, first_frame, last_frame)
+        """Find each key-off's best entry from `first_frame` to `last_frame`, shaped (key-offs,)."""
+        first_lag = round((first_frame - self.origin) / self.lag_frames)
+        last_lag = round((last_frame - self.origin) / self.lag_frames)
+        lags = first_lag + self.values[:, first_lag : last_lag + 1].argmax(axis=1)
+        rows = np.arange(len(lags))
+        shifts, _ = fit_cosine(self.values[rows, lags - 1], self.values[rows, lags], self.values[rows, lags + 1])
+        return np.clip(self.origin + (lags + shifts) * self.lag_frames, first_frame, last_frame)
+
+
+def _lags_per_frame(release: Audio, weights: Audio) -> int:
+    """Count the lags a frame that the peaks need, by how bright the release's first window is."""
+    first_window = release[:, : len(weights)] * weights
+    power = power_spectrum(spectrum(first_window, fast_size(len(weights))))
+    return math.ceil(resolution(power, _TOLERANCE).lags_per_frame)

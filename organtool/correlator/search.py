@@ -1,190 +1,174 @@
-"""Find the best offset for every cell of a table.
+"""Choose, for every cell of a table, where to enter the release and at what gain.
 
-Both signals advance together, so a peak that one window of the release finds at one position also holds for the
-cells around it. Offsets are grouped into slots, a hop wide. A few windows are swept along the note, each slot
-takes its peak from the windows on either side of it, and each cell keeps its best slot.
+`plain.py` has the idea in a page: correlate the note with the release, and keep the best entry for each cell. This is
+the same search, tuned for speed, and with the rules that make an entry sound right. `search` follows the numbered
+steps of "The search" in docs/method.md.
+
+position  A frame of the note at which the key may be let go.
+hop       The step of all the grids here: 64 frames at 44.1 and 48 kHz.
+cell      One hop of positions. They share one entry, since note and release advance together: an offset that fits at
+          position p fits at p + k as offset + k.
+offset    The frames of the release that are skipped, for a key-off at the cell's first position. It has a fraction.
+slot      One hop of offsets: slot 0 is offsets 0 to 64, slot 1 is 64 to 128, and so on. Each slot offers each cell one
+          candidate, the offset in it that correlates best. So a cell chooses between slots, not between all offsets.
 """
 
 import math
-from bisect import bisect_left
-from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from organtool.arrays import Audio, Floats, Ints
 from organtool.correlator import fundamental
-from organtool.correlator.ncc import energy_by_hop, fast_size, mismatch_db
-from organtool.correlator.peaks import resolution
-from organtool.correlator.sweep import Grid, Sweep
+from organtool.correlator.ncc import energy_by_hop
+from organtool.correlator.slots import Slots
+from organtool.correlator.sweep import Sweep
+from organtool.correlator.windows import SMALLEST_DIFFERENCE, sweep_windows
 
-_LATE_COST = 0.02  # the last slot must beat the first by 0.09 dB
-_FIRST_TOLERANCE = 6e-4  # of a peak's height
-_TOLERATED_SHARE = 0.08  # of what the correlation lacks
-_TIE_COST = 7e-5  # correlations this close are equally good, and the first period keeps the entry
-GAIN_SLACK = 1.1  # a note this much softer than its release, by 0.8 dB, still counts as held
-_FLIP_COST = 1.26  # an entry with the fundamental in phase may fit 1 dB worse
-_SPEECH_SEGMENTS, _SAMPLED_SEGMENTS = 4, 8
-_WORTH_SWEEPING_DB = 0.03
+# A note counts as fully sounding until it is this much softer than its sustain, which is 0.8 dB. Without the slack,
+# every small waver of the wind would turn the tail down.
+GAIN_SLACK = 1.1
+
+# The cost of a slot rises by this share from the first to the last, so the last must fit 0.09 dB better to win.
+_LATE_SHARE = 0.02
+# The cost of joining the fundamental in antiphase is multiplied by this, so an entry in phase may fit 1 dB worse.
+_ANTIPHASE_FACTOR = 1.26
+# Other costs reach 2.6 at most, so an offset that overshoots the search wins only where all of them do.
+_OVERSHOOT_COST = 4.0
 
 
 class Choices(NamedTuple):
+    """The entry that was chosen for each cell. All are shaped (cells,), and offsets are in frames of the note."""
+
     offsets: Floats
     gains: Floats
     correlations: Floats
 
 
 def search(sweep: Sweep, release: Audio, cells: int, search_frames: int, full_energy: float) -> Choices:
-    """Offsets at each cell's first position, such that no position of the cell goes past `search_frames`.
+    """Choose an entry into `release` for each of the first `cells` cells of the note in `sweep`.
 
-    `release` starts at offset 0, and is `search_frames` plus a window and two hops long. `full_energy` is that of
-    the note as it was when this release was recorded, or 0 if that is unknown.
+    Parameters
+    ----------
+    sweep
+        The note, made ready for correlation.
+    release
+        Shaped (channels, frames), at the note's rate. It starts at offset 0, and is `search_frames` plus a window and
+        two hops long.
+    search_frames
+        The most of the release that any key-off may skip.
+    full_energy
+        The energy of the note as it was when this release was recorded, or 0 if that is unknown.
     """
-    hop, weights, margin = sweep.hop_frames, sweep.weights, sweep.margin
-    period = sweep.period_frames or hop
-    latest = search_frames - hop
-    swept = _swept_slots(latest // hop + 1, max(1, round(len(weights) / 4 / hop)))
-    within, heights, errors = _useful_peaks(sweep, release, swept, sweep.segments_for(cells))
-    views = _Views(np.array(swept), within, heights, margin, hop, period)
+    # The offset grows by a hop across a cell, and must still be within the search at the cell's end.
+    latest_offset = search_frames - sweep.hop_frames
 
-    fits = views.fits(cells)
-    slot_numbers = np.arange(len(fits))
-    # Fits closer to perfect than their own error cannot be told apart.
-    costs = np.maximum(1 - fits, 2 * errors[margin:][:cells]) * (
-        1 + _LATE_COST / len(fits) * slot_numbers[:, None]
-    ).astype(np.float32)
-    costs[math.ceil(period / hop) :] += _TIE_COST
-    every = np.arange(cells)
-    best = costs.argmin(0)
-    offsets = views.offsets(best, every)
-    if (is_past := offsets > latest).any():
-        costs[:, is_past] += 4 * (views.offsets(slot_numbers[:, None], every[is_past]) > latest)
-        best[is_past] = costs[:, is_past].argmin(0)
-        offsets[is_past] = views.offsets(best[is_past], every[is_past])
-    # A fundamental in antiphase costs the correlation at least its own share of the sound.
-    doubtful = np.flatnonzero(fits[best, every] < 1 - fundamental.LEAST_SHARE)
-    if len(doubtful) and sweep.period_frames and fundamental.can_flip(release[:, : len(weights)], weights, period):
-        is_flipped = partial(fundamental.flipped, hop_frames=hop, period_frames=period)
-        tones = sweep.tones(release[:, :: sweep.skip])
-        frames = ((doubtful[-1] + 2) * hop + len(weights)) // sweep.skip
-        held = sweep.tones(sweep.signal[:, margin * hop // sweep.skip :][:, :frames])
-        again = doubtful[is_flipped(held[:, doubtful], tones, offsets[doubtful])]
-        others = views.offsets(slot_numbers[:, None], again)
-        penalties = np.where(is_flipped(held[:, again], tones, others), _FLIP_COST, 1)
-        best[again] = (costs[:, again] * penalties + 4 * (others > latest)).argmin(0)
-        offsets[again] = others[best[again], np.arange(len(again))]
+    # Steps 1 and 2: slide windows of the release along the note. Their peaks give each slot's candidate for each cell.
+    peaks = sweep_windows(sweep, release, cells, latest_offset)
+    slots = Slots(peaks, sweep, cells, latest_offset)
 
-    chosen = np.clip(offsets, 0, latest)
-    release_energy = energy_by_hop(release, weights, hop)
-    entered = np.interp(chosen / hop + 0.5, np.arange(len(release_energy)), release_energy)
-    leaving = (sweep.energy[margin : margin + cells] + sweep.energy[margin + 1 : margin + cells + 1]) / 2
-    # The gain stays for the whole tail. It is never raised to meet the note, as an entry often lies in the decay.
-    gains = np.minimum(GAIN_SLACK * np.sqrt(leaving / np.maximum(entered, full_energy or release_energy[0])), 1)
-    return Choices(chosen, gains, fits[best, every])
+    # Step 3: each cell takes the slot that fits best, with near ties going to the earliest.
+    costs = _costs(slots, sweep)
+    winners = _cheapest_slots(slots, costs)
+
+    # Step 4: a winner that joins the fundamental in antiphase gives way to a slot that fits nearly as well in phase.
+    winners = _keep_fundamental_in_phase(winners, slots, costs, sweep, release)
+
+    every_cell = np.arange(cells)
+    offsets = np.clip(slots.offsets(winners, every_cell), 0, latest_offset)
+
+    # Step 5: turn the release down where the note is softer than it.
+    gains = _gains(offsets, sweep, release, full_energy)
+    return Choices(offsets, gains, correlations=slots.correlations[winners, every_cell])
 
 
-def _useful_peaks(sweep: Sweep, release: Audio, swept: list[int], segments: int) -> tuple[Floats, Floats, Floats]:
-    """Frames from each slot's start, and heights, shaped (windows, hops); and by how much each hop's may be wrong.
+def _costs(slots: Slots, sweep: Sweep) -> Floats:
+    """Rate each slot for each cell, shaped (slots, cells). The cost is 1 − correlation, and a little more if late.
 
-    All windows meet the speech and a sample of the rest. That shows which of them are worth sweeping on, and how
-    finely: where the fit is poor anyway, small errors choose nothing worse.
+    A steady pipe fits about equally well once in every period. The earliest of those entries is wanted, because it
+    skips the least of the sound of the valve closing.
     """
-    hop, weights, period = sweep.hop_frames, sweep.weights, sweep.period_frames or sweep.hop_frames
-    # Each window lies where its slot is typically played, which counts where a release dies within milliseconds.
-    lead = int(hop + min(period, hop - 2)) // 2
-    kernels = sweep.kernels(np.stack([release[:, slot * hop + lead :][:, : len(weights)] for slot in swept]))
-    power = np.square(abs(kernels[0])).sum(0)
+    # Correlations that are closer to perfect than their own error cannot be told apart, so they count as tied.
+    misfits = np.maximum(1 - slots.correlations, 2 * slots.correlation_errors)
 
-    found = np.zeros((2, len(kernels), segments, sweep.segment_hops), np.float32)
-    found[1] = -1
-    every = np.arange(segments)
-    is_tried = (every < _SPEECH_SEGMENTS) | (every % _SAMPLED_SEGMENTS == 0)
-    grid = _grid(sweep, power, _FIRST_TOLERANCE)
-    errors = np.full(found.shape[2:], grid.error, np.float32)
-    found[:, :, is_tried] = tried = sweep.peaks(kernels, grid, every[is_tried])
-    if not is_tried.all():
-        stretch = min(max(4, math.ceil(period / hop)), sweep.segment_hops)
-        heights = tried[1, :, _SPEECH_SEGMENTS - 1 :, : sweep.segment_hops // stretch * stretch]
-        useful, best_db = _useful_windows(heights.reshape(len(kernels), -1, stretch).max(2), swept, period / hop)
-        tolerance = max(_TOLERATED_SHARE * 10 ** (best_db / 10) / 2, _TIE_COST)
-        grid = _grid(sweep, power, tolerance)
-        rest = every[~is_tried]
-        found[:, np.array(useful)[:, None], rest], errors[rest] = sweep.peaks(kernels[useful], grid, rest), grid.error
-    lags, heights = found.reshape(2, len(kernels), -1)
-    # A peak just before the release's start is as good one period on.
-    within = lead - lags
-    within[0] += np.float32(period) * (within[0] < -period / 500)
-    return within, heights, errors.ravel()
+    lateness = 1 + _LATE_SHARE / slots.count * np.arange(slots.count)
+    costs = misfits * lateness[:, None].astype(np.float32)
+
+    # A share of next to nothing settles no tie, so slots past the first period must also win by a fixed amount.
+    first_period_slots = math.ceil(sweep.period_or_hop_frames / sweep.hop_frames)
+    costs[first_period_slots:] += SMALLEST_DIFFERENCE
+    return costs
 
 
-def _useful_windows(heights: Floats, swept: list[int], period_hops: float) -> tuple[list[int], float]:
-    """From each window's best height in several stretches of the note. Also the mean mismatch that they reach."""
-    mismatches = mismatch_db(heights)
-    best_db = float(mismatches.min(0).mean())
-    if period_hops > 1:  # every phase needs a slot, and a slot needs the windows on both sides
-        last = int(np.argmax(np.minimum.accumulate(mismatches).mean(1) <= best_db + _WORTH_SWEEPING_DB))
-        return list(range(min(max(bisect_left(swept, period_hops - 1), last + bool(last)) + 1, len(swept)))), best_db
-    useful, reached = [0], mismatches[0]
-    while reached.mean() > best_db + _WORTH_SWEEPING_DB:
-        useful.append(int(np.minimum(mismatches, reached).mean(1).argmin()))
-        reached = np.minimum(mismatches[useful[-1]], reached)
-    # The last slot may reach past the search, and then needs a stand-in.
-    return sorted({*useful, *[len(swept) - 2] * (len(swept) - 1 in useful[1:])}), best_db
+def _cheapest_slots(slots: Slots, costs: Floats) -> Ints:
+    """Pick each cell's cheapest slot whose offset does not overshoot the search, shaped (cells,).
+
+    Speed-up: only a cell whose first choice overshoots has the offsets of all its slots worked out. Every other cell
+    needs just that of its winner.
+    """
+    winners = costs.argmin(axis=0)
+    offsets = slots.offsets(winners, np.arange(len(winners)))
+    overshooting = np.flatnonzero(offsets > slots.latest_offset)
+    if len(overshooting):
+        costs[:, overshooting] += _overshoot_costs(slots.all_offsets(overshooting), slots.latest_offset)
+        winners[overshooting] = costs[:, overshooting].argmin(axis=0)
+    return winners
 
 
-def _grid(sweep: Sweep, power: Floats, tolerance: float) -> Grid:
-    density, band, error = resolution(power, tolerance)
-    hop, period = sweep.hop_frames, sweep.period_frames or sweep.hop_frames
-    kept = hop // sweep.skip
-    per_hop = min(fast_size(max(math.ceil(density * kept), 8), 2), 2 * hop if period < hop else hop)
-    # A slot that holds several periods needs only one of them: that in its middle.
-    needed = min(per_hop, int(period * per_hop / hop) + 2)
-    first, error = (per_hop - needed) // 2, error * (kept / per_hop) ** 4 + tolerance / 16
-    return Grid(per_hop, first, first + needed, min(band / sweep.skip, per_hop / hop), error)
+def _overshoot_costs(offsets: Floats, latest_offset: int) -> Floats:
+    """Give the extra cost that rules out each offset past the end of the search, and 0 for the others."""
+    return np.where(offsets > latest_offset, _OVERSHOOT_COST, 0)
 
 
-@dataclass(frozen=True)
-class _Views:
-    """The peaks that the swept windows found. A slot between two of them sees its peak from both."""
+def _keep_fundamental_in_phase(winners: Ints, slots: Slots, costs: Floats, sweep: Sweep, release: Audio) -> Ints:
+    """Return the winners, chosen afresh for the cells where they join the fundamental in antiphase.
 
-    swept: Ints
-    within: Floats  # frames from the start of a slot, shaped (windows, hops)
-    heights: Floats
-    margin: int
-    hop_frames: int
-    period_frames: float
+    Where the even partials are strong, an entry half a period off can correlate best, and yet the fundamental would
+    cancel in the fade. Such an entry is made dearer, not forbidden: it stays if no other comes close.
+    """
+    suspects = _cells_that_may_be_in_antiphase(winners, slots, sweep, release)
+    if not len(suspects):
+        return winners
+    phases = fundamental.Phases(sweep, release, last_cell=suspects[-1])
+    flipped = suspects[phases.is_antiphase(suspects, slots.offsets(winners[suspects], suspects))]
 
-    def fits(self, cells: int) -> Floats:
-        """Shaped (slots, cells)."""
-        fits = np.empty((self.swept[-1] + 1, cells), np.float32)
-        fits[0] = self.heights[0, self.margin :][:cells]
-        for window, (before, after) in enumerate(pairwise(self.swept.tolist())):
-            for slot in range(before + 1, after + 1):
-                early = self.heights[window, self.margin + before - slot :][:cells]
-                late = self.heights[window + 1, self.margin + after - slot :][:cells]
-                fits[slot] = late + (after - slot) / (after - before) * (early - late)
-        return fits
-
-    def offsets(self, slots: Ints, cells: Ints) -> Floats:
-        """Where the two windows see different peaks, the nearer one decides."""
-        every = np.arange(self.swept[-1] + 1)
-        place = np.interp(every, self.swept, np.arange(len(self.swept)))
-        early, late = (
-            self.within.take(
-                (window * self.within.shape[1] + self.margin + self.swept[window] - every).take(slots) + cells
-            )
-            for window in (np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp))
-        )
-        share, drift = (place % 1).astype(np.float32).take(slots), late - early
-        weight = np.where(abs(drift) < self.period_frames / 6, share, share > 0.5)
-        return early + weight * drift + (slots * self.hop_frames).astype(np.float32)
+    offsets = slots.all_offsets(flipped)  # shaped (slots, flipped cells)
+    factors = np.where(phases.is_antiphase(flipped, offsets), _ANTIPHASE_FACTOR, 1)
+    new_costs = costs[:, flipped] * factors + _overshoot_costs(offsets, slots.latest_offset)
+    winners = winners.copy()
+    winners[flipped] = new_costs.argmin(axis=0)
+    return winners
 
 
-def _swept_slots(slots: int, spacing: int) -> list[int]:
-    """Closest together at the start of the release, where most entries lie."""
-    chosen = [0]
-    while chosen[-1] < slots - 1:
-        chosen.append(min(slots - 1, chosen[-1] + round(spacing * (len(chosen) + 1) / 2)))
-    return chosen
+def _cells_that_may_be_in_antiphase(winners: Ints, slots: Slots, sweep: Sweep, release: Audio) -> Ints:
+    """List, in order, the cells whose winner is worth checking for the phase of its fundamental.
+
+    Speed-up: where there is none, the fundamental need not be followed through the note at all.
+    """
+    # A fundamental in antiphase lowers the correlation by at least its own share of the sound. So a cell that fits
+    # better than this has none that matters.
+    correlations = slots.correlations[winners, np.arange(len(winners))]
+    suspects = np.flatnonzero(correlations < 1 - fundamental.LEAST_SHARE)
+    if len(suspects) and fundamental.can_flip(release, sweep.weights, sweep.period_frames):
+        return suspects
+    return np.empty(0, np.intp)
+
+
+def _gains(offsets: Floats, sweep: Sweep, release: Audio, full_energy: float) -> Floats:
+    """Find the factor by which the release is played from each cell, shaped (cells,). It is never above 1.
+
+    The gain stays for the whole tail. An entry often lies in the decay, and raising it to meet the note would make the
+    tail louder than it was recorded. So the gain only falls: for a note that is softer than the one that this release
+    followed, as it is while the pipe still speaks, or softer than the release where that is entered.
+    """
+    # Both energies are taken in the middle of the cell, where it is typically played.
+    energy_at_edges = sweep.energy[sweep.margin :][: len(offsets) + 1]
+    note_energy = (energy_at_edges[:-1] + energy_at_edges[1:]) / 2
+    release_energy = energy_by_hop(release, sweep.weights, sweep.hop_frames)
+    entry_hops = offsets / sweep.hop_frames + 0.5
+    entry_energy = np.interp(entry_hops, np.arange(len(release_energy)), release_energy)
+
+    # If the note that was recorded with this release is unknown, the release's start is the nearest thing to it.
+    recorded_energy = full_energy or release_energy[0]
+    level_ratios = np.sqrt(note_energy / np.maximum(entry_energy, recorded_energy))
+    return np.minimum(GAIN_SLACK * level_ratios, 1)
