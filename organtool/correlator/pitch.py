@@ -1,85 +1,152 @@
-"""Measure the sounding pitch of a sustain, to a cent or so."""
+"""Measure the sounding pitch of a sustain, to a cent or so.
+
+The periods of a few segments give the pitch roughly. The spectrum of the sustain then refines it, and shows the other
+octaves that the pipe might be said to sound. `mender/octaves.py` chooses among those by the pipe's neighbours.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from organtool.arrays import Audio, Floats
+from organtool.arrays import Audio, Floats, Ints
 from organtool.correlator.ncc import TINY, fast_size, overlap_weights, spectrum
 from organtool.correlator.period import LOWEST_HZ, SEGMENT_S, measure_period
 from organtool.sounds import spread_positions
 
-_SEGMENTS = 5
+# Only so much from the middle of a sustain is measured. That bounds the time, and gives bins a quarter hertz apart.
 _LONGEST_S = 4.0
-_TONAL_SHARE = 0.6
+# The period is measured in this many segments, so that two can go wrong without moving the median.
+_SEGMENTS = 5
+_AGREEING_SHARE = 0.03  # of the pitch: half a semitone
+
+# The octaves and twelfths for which a pitch may be mistaken, as multiples of it.
+_OTHER_RATIOS = (1 / 4, 1 / 3, 1 / 2, 2, 3, 4, 6, 8)
+# So many partials refine the pitch. Higher ones lie closer together, and magnify any error of the rough pitch.
+_REFINING_PARTIALS = 8
+
+# A partial's power is gathered from this share of its frequency on each side: a quarter of a semitone.
+_PARTIAL_WIDTH = 0.015
+# For a low partial that would be less than the window spreads it, so at least so many bins are taken on each side.
+_LEAST_WIDTH_BINS = 2.5
+# A partial is present if it is within 40 dB of the whole sound.
 _PRESENT_SHARE = 1e-4
-_WIDTH = 0.015  # of a partial's frequency: a quarter of a semitone
-_PARTIALS = 8
+# It stands out from the noise if it is also 15 dB above the median of the bins within two or three semitones.
+_STANDING_OUT_FACTOR = 30
+_SURROUNDINGS_WIDTH = 0.15
+
+# A sound without a period still has a pitch if most of its power lies in a few bins: together no wider than this, and
+# no more than one bin in so many. Noise spreads its power more widely.
+_TONAL_SHARE = 0.6
+_TONAL_WIDTH_HZ = 60
+_BINS_PER_TONAL_BIN = 50
+# Its pitch is then that of the lowest partial within 13 dB of the strongest. A weaker one may be hum or rumble.
+_STRONG_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Pitch:
+    """The measured pitch of one recording."""
+
     hz: float
     others_hz: tuple[float, ...]  # octaves and twelfths at which there is a partial too
-    is_clear: bool  # all parts of the sustain agree on it
+    is_clear: bool  # all segments of the sustain agree on it, or all but one
 
 
 def hz_note(hz: float) -> float:
+    """Convert a frequency to a MIDI note with its fraction."""
     return float(69 + 12 * np.log2(hz / 440))
 
 
 def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
-    """None for a noise."""
-    middle = max(sustain.shape[1] - int(_LONGEST_S * rate), 0) // 2
-    sustain, frames = sustain[:, middle : sustain.shape[1] - middle], int(SEGMENT_S * rate)
-    starts = set(spread_positions(0, max(sustain.shape[1] - frames, 0), _SEGMENTS).tolist())
-    periods = sorted(filter(None, (measure_period(sustain[:, at : at + frames], rate) for at in starts)))
-    size = fast_size(sustain.shape[1])
-    power = np.square(
-        abs(spectrum((sustain - sustain.mean(1, keepdims=True)) * overlap_weights(sustain.shape[1]) ** 0.5, size))
-    ).sum(0)
-    power = power / (power.sum() + TINY)
-    bin_hz = rate / size
-    if 2 * len(periods) > len(starts):
-        hz = rate / periods[len(periods) // 2]
-        is_clear = sum(abs(period * hz / rate - 1) < 0.03 for period in periods) >= len(starts) - 1
-    elif lowest := _lowest_partial(power, bin_hz):
-        hz, is_clear = lowest, False
+    """Measure the pitch of `sustain`, shaped (channels, frames). None for a noise."""
+    trimmed_frames = max(sustain.shape[1] - int(_LONGEST_S * rate), 0) // 2
+    sustain = sustain[:, trimmed_frames : sustain.shape[1] - trimmed_frames]
+    segment_periods = _segment_periods(sustain, rate)
+    power, bin_hz = _power_spectrum(sustain, rate)
+
+    periods = sorted(period for period in segment_periods if period)
+    if len(periods) > len(segment_periods) / 2:
+        rough_hz = rate / periods[len(periods) // 2]
+        agreeing = [period for period in periods if abs(period * rough_hz / rate - 1) < _AGREEING_SHARE]
+        is_clear = len(agreeing) >= len(segment_periods) - 1
     else:
+        lowest_bin = _lowest_strong_partial(power, bin_hz)
+        if lowest_bin is None:
+            return None
+        rough_hz = lowest_bin * bin_hz
+        is_clear = False
+
+    hz = _refined_bin(power, rough_hz / bin_hz) * bin_hz
+    related_hz = [hz * ratio for ratio in _OTHER_RATIOS]
+    others_hz = tuple(other for other in related_hz if other > LOWEST_HZ and _stands_out(power, other / bin_hz))
+    return Pitch(hz, others_hz, is_clear)
+
+
+def _segment_periods(sustain: Audio, rate: int) -> list[float | None]:
+    """Measure the period in segments across the sustain. A sustain no longer than a segment is measured once."""
+    segment_frames = int(SEGMENT_S * rate)
+    last_start = max(sustain.shape[1] - segment_frames, 0)
+    starts = set(spread_positions(0, last_start, _SEGMENTS).tolist())
+    return [measure_period(sustain[:, start : start + segment_frames], rate) for start in starts]
+
+
+def _power_spectrum(sustain: Audio, rate: int) -> tuple[Floats, float]:
+    """Give each bin's share of the power of all channels, shaped (bins,), and the width of a bin in hertz."""
+    frames = sustain.shape[1]
+    size = fast_size(frames)
+    centred = sustain - sustain.mean(1, keepdims=True)
+    sine_window = overlap_weights(frames) ** 0.5
+    power = np.square(abs(spectrum(centred * sine_window, size))).sum(0)
+    return power / (power.sum() + TINY), rate / size
+
+
+def _bins_round(power: Floats, centre_bin: float, width: float = _PARTIAL_WIDTH) -> Ints:
+    """List the bins within `width` of a frequency, as a share of it. There are none beyond the spectrum's end."""
+    reach_bins = max(width * centre_bin, _LEAST_WIDTH_BINS)
+    first = max(round(centre_bin - reach_bins), 1)
+    stop = min(round(centre_bin + reach_bins) + 1, len(power))
+    return np.arange(first, stop)
+
+
+def _stands_out(power: Floats, centre_bin: float) -> bool:
+    """Tell whether there is a partial at `centre_bin` that is strong enough, and well above the noise round it."""
+    partial = power[_bins_round(power, centre_bin)]
+    is_present = partial.sum() > _PRESENT_SHARE
+    if not is_present:
+        return False
+    noise = np.median(power[_bins_round(power, centre_bin, _SURROUNDINGS_WIDTH)])
+    return bool(partial.max() > _STANDING_OUT_FACTOR * noise)
+
+
+def _refined_bin(power: Floats, rough_bin: float) -> float:
+    """Refine a fundamental by the centres of gravity of its lower partials, each weighted by its amplitude.
+
+    For a tremulant or a celeste, a centre of gravity is the middle of the pitches that sound.
+    """
+    weighted_sum = 0.0
+    total_weight = 0.0
+    for number in range(1, _REFINING_PARTIALS + 1):
+        bins = _bins_round(power, rough_bin * number)
+        share = power[bins].sum()
+        if share > _PRESENT_SHARE:
+            centre_bin = float(power[bins] @ bins / share)
+            amplitude = float(share**0.5)
+            weighted_sum += amplitude * (centre_bin / number)
+            total_weight += amplitude
+    return weighted_sum / total_weight if total_weight else rough_bin
+
+
+def _lowest_strong_partial(power: Floats, bin_hz: float) -> int | None:
+    """Find the bin of the lowest strong partial, for ranks that beat too much to have a period. None for a noise."""
+    tonal_count = min(int(_TONAL_WIDTH_HZ / bin_hz), len(power) // _BINS_PER_TONAL_BIN)
+    tonal_bins = np.argsort(power)[::-1][:tonal_count]
+    if power[tonal_bins].sum() < _TONAL_SHARE:
         return None
-    hz = _refined(power, hz / bin_hz) * bin_hz
-    ratios = 1 / 4, 1 / 3, 1 / 2, 2, 3, 4, 6, 8
-    others = (hz * ratio for ratio in ratios if hz * ratio > LOWEST_HZ and _stands_out(power, hz * ratio / bin_hz))
-    return Pitch(hz, tuple(others), is_clear)
-
-
-def _around(power: Floats, centre: float, width: float = _WIDTH) -> np.ndarray:
-    reach = max(width * centre, 2.5)
-    return np.arange(max(round(centre - reach), 1), min(round(centre + reach) + 1, len(power)))
-
-
-def _stands_out(power: Floats, centre: float) -> bool:
-    near = power[_around(power, centre)]
-    return bool(near.sum() > _PRESENT_SHARE and near.max() > 30 * np.median(power[_around(power, centre, 0.15)]))
-
-
-def _refined(power: Floats, centre: float) -> float:
-    """The mean of the lower partials' centres of gravity, which for a tremulant or a celeste is its middle."""
-    sums = np.zeros(2)
-    for number in range(1, _PARTIALS + 1):
-        bins = _around(power, centre * number)
-        if (share := power[bins].sum()) > _PRESENT_SHARE:
-            sums += share**0.5 * np.array([power[bins] @ bins / share / number, 1])
-    return float(sums[0] / sums[1]) if sums[1] else centre
-
-
-def _lowest_partial(power: Floats, bin_hz: float) -> float | None:
-    """For ranks that beat too much to repeat. They must still hold most of their power in narrow lines."""
-    lines = np.argsort(power)[::-1][: min(int(60 / bin_hz), len(power) // 50)]
-    if power[lines].sum() < _TONAL_SHARE:
-        return None
-    strong = (line for line in np.sort(lines[power[lines] > 0.05 * power.max()]) if line * bin_hz > LOWEST_HZ)
-    lowest = next(
-        (line for line in strong if power[line] == power[_around(power, line)].max() and _stands_out(power, line)), None
-    )
-    return None if lowest is None else float(lowest * bin_hz)
+    strong_bins = tonal_bins[power[tonal_bins] > _STRONG_SHARE * power.max()]
+    for candidate in np.sort(strong_bins).tolist():
+        if candidate * bin_hz <= LOWEST_HZ:
+            continue
+        is_summit = power[candidate] == power[_bins_round(power, candidate)].max()
+        if is_summit and _stands_out(power, candidate):
+            return candidate
+    return None

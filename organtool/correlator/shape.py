@@ -1,6 +1,10 @@
-"""Find the speech, the steady stretch and the decay of a raw recording, by its level."""
+"""Find the shape of a raw recording by its level: where its sound starts and falls, and whether it holds steady.
+
+This is the first and coarsest look at a recording. `speech_end.py` and `note_end.py` work within what it finds.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,17 +12,42 @@ from organtool.arrays import Audio, Floats
 from organtool.correlator.ncc import TINY
 from organtool.sounds import is_silent
 
-BLOCK_S = 0.01
-SHORTEST_LOOPED_S = 0.45
+BLOCK_S = 0.01  # the level is measured in blocks of this length
+SHORTEST_LOOPED_S = 0.45  # a shorter sound has little room for a loop after its speech
 _SMOOTHED_BLOCKS = 7  # longer than the period of a 32' pipe
+
+# A thump may be louder than the note, but it is over within this time. Anything longer is taken to be the note.
+_LONGEST_THUMP_S = 0.3
+# The full level is the median of the blocks within this of the top. A wider range would take in more of the decay.
+_FULL_RANGE_DB = 12
+# The note sounds while it is within this of its full level: at half its amplitude or more.
 _SOUNDING_DB = 6.0
-_BRIEF_S, _LONGEST_BEAT_S, _DEEPEST_BEAT_DB = 0.15, 1.5, 24.0
+# It starts where the level last rises to within this of the full level. Lower would be nearer the room's noise.
+_ONSET_DB = 20
+
+# A gap this brief never ends a note.
+_BRIEF_GAP_S = 0.15
+# Nor does the trough of a beat. Larger limits would take in slower and deeper beats, but might join two notes.
+_LONGEST_TROUGH_S = 1.5
+_DEEPEST_TROUGH_DB = 24.0
+
+# A sound sags if its last third is this much below its first. That must be less than `_SOUNDING_DB`, where it ends.
 _SAGGING_DB = 4.5
+# Each third is judged by its crests, so that the troughs of beats do not count as a fall.
+_CREST_PERCENTILE = 80
+# A note that falls only this near to the file's end was faded out by an editor, and has no release.
 _FADE_OUT_S = 0.08
+
+# A sound starts abruptly if its first frames are within 10 dB of its opening, and its opening within 7 dB of its first
+# half second. The second condition keeps the even room noise before a note from passing as an abrupt start.
+_FIRST_FRAMES_SHARE = 0.1
+_OPENING_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Shape:
+    """The outline of the longest sound in a recording."""
+
     onset_frame: int
     fallen_frame: int  # where the level has finally dropped 6 dB, or the end
     is_cut: bool  # it still sounds at the file's end
@@ -30,55 +59,111 @@ class Shape:
         return self.fallen_frame - self.onset_frame
 
     def is_brief(self, rate: int) -> bool:
-        """It has no steady stretch that could be looped."""
+        """Tell whether the sound lacks a steady stretch that could be looped, because it is short or sags."""
         return self.sags or self.sounding_frames < SHORTEST_LOOPED_S * rate
 
     @property
     def middle(self) -> tuple[int, int]:
-        """A stretch that is clear of both the speech and the decay."""
-        return self.onset_frame + self.sounding_frames // 4, self.fallen_frame - self.sounding_frames // 6
+        """The start and stop frames of a stretch that is clear of both the speech and the decay."""
+        start = self.onset_frame + self.sounding_frames // 4
+        stop = self.fallen_frame - self.sounding_frames // 6
+        return start, stop
 
 
-def block_levels_db(audio: Audio, rate: int) -> Floats:
-    frames = int(BLOCK_S * rate)
-    blocks = audio[:, : audio.shape[1] // frames * frames].reshape(len(audio), -1, frames)
-    blocks = blocks - audio.mean(1, dtype=float).astype(np.float32)[:, None, None]
-    power = np.pad(np.einsum("cbn,cbn->b", blocks, blocks) / frames, _SMOOTHED_BLOCKS // 2, "reflect")
-    return 10 * np.log10(np.convolve(power, np.full(_SMOOTHED_BLOCKS, 1 / _SMOOTHED_BLOCKS), "valid") + TINY)
+class _Run(NamedTuple):
+    """The blocks from `start` up to `stop`, in which something sounds."""
 
+    start: int
+    stop: int
 
-def starts_abruptly(audio: Audio, rate: int) -> bool:
-    """A pipe speaks, and a bell is struck, out of silence."""
-    opening = audio[:, : rate // 20]
-    first = opening[:, : rate // 300] - opening.mean(1, keepdims=True)
-    return bool(np.square(first).mean() > 0.1 * opening.var(1).mean() > 0.02 * audio[:, : rate // 2].var(1).mean())
+    @property
+    def blocks(self) -> int:
+        return self.stop - self.start
 
 
 def find_shape(audio: Audio, rate: int) -> Shape | None:
-    """None for silence, and for less than a tenth of a second."""
+    """Find the shape of `audio`, shaped (channels, frames). None for silence, and for less than a tenth of a second."""
     if audio.shape[1] < rate // 10 or is_silent(audio):
         return None
-    levels, frames = block_levels_db(audio, rate), int(BLOCK_S * rate)
-    # A thump after the decay may be louder than the note, but it is brief.
-    top_db = np.sort(levels)[-min(int(2 * _BRIEF_S / BLOCK_S), len(levels) // 4)]
-    full_db = np.median(levels[levels > top_db - 12])
-    edges = (
-        np.flatnonzero(np.diff(levels > full_db - _SOUNDING_DB, prepend=False, append=False)).reshape(-1, 2).tolist()
-    )
-    runs = [edges[0]]
-    for start, stop in edges[1:]:
-        gap = levels[runs[-1][1] : start]
-        is_beat = len(gap) * BLOCK_S < _LONGEST_BEAT_S and gap.min() > full_db - _DEEPEST_BEAT_DB
-        if len(gap) * BLOCK_S < _BRIEF_S or (is_beat and (stop - start) * BLOCK_S > 2 * _BRIEF_S):
-            runs[-1][1] = stop
-        else:
-            runs.append([start, stop])
-    start, stop = max(runs, key=lambda run: run[1] - run[0])
-    quiet = np.flatnonzero(levels[:start] < full_db - 20)
-    onset = quiet[-1] + 1 if len(quiet) else 0
-    third = max((stop - start) // 3, 1)
-    early, late = (np.percentile(part, 80) for part in (levels[start:][:third], levels[:stop][-third:]))
-    is_cut = (len(levels) - stop) * BLOCK_S < _FADE_OUT_S
+    levels_db = block_levels_db(audio, rate)
+    full_db = _full_level_db(levels_db)
+    note = max(_sounding_runs(levels_db, full_db), key=lambda run: run.blocks)
+
+    quiet_blocks = np.flatnonzero(levels_db[: note.start] < full_db - _ONSET_DB)
+    onset_block = int(quiet_blocks[-1]) + 1 if len(quiet_blocks) else 0
+    after_note_s = (len(levels_db) - note.stop) * BLOCK_S
+    block_frames = int(BLOCK_S * rate)
     return Shape(
-        int(onset * frames), stop * frames, is_cut, starts_abruptly(audio, rate), bool(early - late > _SAGGING_DB)
+        onset_frame=onset_block * block_frames,
+        fallen_frame=note.stop * block_frames,
+        is_cut=after_note_s < _FADE_OUT_S,
+        starts_abruptly=starts_abruptly(audio, rate),
+        sags=_sags(levels_db[note.start : note.stop]),
     )
+
+
+def block_levels_db(audio: Audio, rate: int) -> Floats:
+    """Measure the smoothed level of each whole block, over all channels and without any offset. Shaped (blocks,)."""
+    block_frames = int(BLOCK_S * rate)
+    whole_frames = audio.shape[1] // block_frames * block_frames
+    blocks = audio[:, :whole_frames].reshape(len(audio), -1, block_frames)  # (channels, blocks, frames)
+    offsets = audio.mean(1, dtype=float).astype(np.float32)
+    blocks = blocks - offsets[:, None, None]
+    power = np.einsum("cbn,cbn->b", blocks, blocks) / block_frames
+
+    padded = np.pad(power, _SMOOTHED_BLOCKS // 2, "reflect")
+    smoothed = np.convolve(padded, np.full(_SMOOTHED_BLOCKS, 1 / _SMOOTHED_BLOCKS), "valid")
+    return 10 * np.log10(smoothed + TINY)
+
+
+def starts_abruptly(audio: Audio, rate: int) -> bool:
+    """Tell whether a recording starts at full level, as a release does. A pipe speaks out of silence."""
+    opening = audio[:, : rate // 20]  # 50 ms
+    first_frames = opening[:, : rate // 300] - opening.mean(1, keepdims=True)  # about 3 ms
+    opening_power = opening.var(1).mean()
+    return bool(
+        np.square(first_frames).mean() > _FIRST_FRAMES_SHARE * opening_power
+        and opening_power > _OPENING_SHARE * audio[:, : rate // 2].var(1).mean()
+    )
+
+
+def _full_level_db(levels_db: Floats) -> float:
+    """Estimate the level at which the note is held."""
+    # The top is the level that lasts for longer than a thump, or for a quarter of a short recording.
+    top_blocks = min(int(_LONGEST_THUMP_S / BLOCK_S), len(levels_db) // 4)
+    top_db = np.sort(levels_db)[-top_blocks]
+    return float(np.median(levels_db[levels_db > top_db - _FULL_RANGE_DB]))
+
+
+def _sounding_runs(levels_db: Floats, full_db: float) -> list[_Run]:
+    """List the sounds of a recording in order. Each is one run, even where its level dips for a while."""
+    is_sounding = levels_db > full_db - _SOUNDING_DB
+    edges = np.flatnonzero(np.diff(is_sounding, prepend=False, append=False))
+    pieces = [_Run(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+    runs = [pieces[0]]
+    for piece in pieces[1:]:
+        gap_db = levels_db[runs[-1].stop : piece.start]
+        if _continues_after_gap(piece, gap_db, full_db):
+            runs[-1] = _Run(runs[-1].start, piece.stop)
+        else:
+            runs.append(piece)
+    return runs
+
+
+def _continues_after_gap(piece: _Run, gap_db: Floats, full_db: float) -> bool:
+    """Tell whether `piece` belongs to the sound before it, from the levels of the gap between them."""
+    gap_s = len(gap_db) * BLOCK_S
+    if gap_s < _BRIEF_GAP_S:
+        return True
+    is_trough_of_beat = gap_s < _LONGEST_TROUGH_S and gap_db.min() > full_db - _DEEPEST_TROUGH_DB
+    is_longer_than_thump = piece.blocks * BLOCK_S > _LONGEST_THUMP_S
+    return is_trough_of_beat and is_longer_than_thump
+
+
+def _sags(levels_db: Floats) -> bool:
+    """Tell whether a sound dies away from its start, from the levels of the blocks in which it sounds."""
+    third = max(len(levels_db) // 3, 1)
+    early_db = np.percentile(levels_db[:third], _CREST_PERCENTILE)
+    late_db = np.percentile(levels_db[-third:], _CREST_PERCENTILE)
+    return bool(early_db - late_db > _SAGGING_DB)

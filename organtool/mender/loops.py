@@ -1,99 +1,170 @@
-"""Choose which loops to keep."""
+"""Choose where in a sustain to look for loops, and which of them to keep. `correlator/loops.py` does the search."""
 
 from dataclasses import dataclass
 
 from organtool.arrays import Audio
-from organtool.correlator.loops import Seam, find_seams, slid
+from organtool.correlator.loops import Seam, find_seams, slide_seam
 from organtool.measures.seams import seam_faults
 from organtool.settings import usual_fade_frames
 from organtool.sounds import Loop
 
+# A seam is clean up to this mismatch, where the two sides differ by a quarter of the note's amplitude.
 CLEAN_DB = -12.0
-_ZONE_SHARE, _LONGEST_ZONE_S = 0.36, 3.0
-_NEAR_S = 0.15
-_SHORTEST_LOOP_S = 0.15
+
+# Loops start in a zone at the start of the sustain, and end in one at its end. Each zone is this share of the sustain,
+# but no longer than so many seconds, which bounds the time of the search. Narrow zones make the loops long.
+_ZONE_SHARE = 0.36
+_LONGEST_ZONE_S = 3.0
+# The zones of the second try are wider. Under a half, they still do not meet, so all loops overlap.
+_WIDE_ZONE_SHARE = 0.47
+_LONGEST_WIDE_ZONE_S = 6.0
+
+# A sustain must be longer than both of these, or its loop would be too short to hold two windows, or would flutter.
+_SHORTEST_SUSTAIN_S = 0.15
+_SHORTEST_SUSTAIN_HALF_WINDOWS = 5
+
+# A further loop is there for variety, so its start and its end must each be this far from those of the others.
 _DISTINCT_S = 0.04
-_LIKE_THE_BEST_DB, _FINE_DB = 1.5, -35.0
-_CROSSFADES_MS = {-8.0: 40, 99.0: 100}  # by the worst mismatch that each hides
+# An engine may play any of the loops, so a further seam must be nearly as good as the first, or else very good anyway.
+_LIKE_THE_FIRST_DB = 1.5
+_VERY_GOOD_DB = -35.0
+
+# A loop's replacement is first sought within about this of its two ends. More finds more seams, but strays further.
+_NEARBY_S = 0.15
+
+# A longer crossfade hides a worse seam, but changes more of the recording.
+_SHORT_CROSSFADE_MS = 40
+_LONG_CROSSFADE_MS = 100
+_WORST_FOR_SHORT_CROSSFADE_DB = -8.0
 
 
 @dataclass(frozen=True)
 class Sustain:
     """The stretch of a recording in which loops may lie."""
 
-    audio: Audio
+    audio: Audio  # the whole recording, shaped (channels, frames)
     rate: int
     period_frames: float | None
     start_frame: int
     stop_frame: int
-    end_margin_frames: int = 0  # kept free before the stop
+    end_margin_frames: int = 0  # kept free of loops before the stop
 
     @property
-    def half_frames(self) -> int:
+    def half_window_frames(self) -> int:
+        """The frames that are compared on each side of a seam."""
         return usual_fade_frames(self.period_frames, self.rate)
 
     @property
     def last_frame(self) -> int:
-        return self.stop_frame - max(self.end_margin_frames, self.half_frames * 7 // 6)
+        """The frame before which loops are made to end."""
+        # The window after a loop's end must lie in the sustain, even after `slide_seam` has moved the loop a little.
+        window_margin_frames = self.half_window_frames * 7 // 6
+        return self.stop_frame - max(self.end_margin_frames, window_margin_frames)
+
+    @property
+    def usable_frames(self) -> int:
+        return self.last_frame - self.start_frame
 
     @property
     def is_long_enough(self) -> bool:
-        return self.last_frame - self.start_frame > max(_SHORTEST_LOOP_S * self.rate, 5 * self.half_frames)
+        shortest = max(_SHORTEST_SUSTAIN_S * self.rate, _SHORTEST_SUSTAIN_HALF_WINDOWS * self.half_window_frames)
+        return self.usable_frames > shortest
 
     def is_clean(self, seam: Seam) -> bool:
-        return seam.mismatch_db <= CLEAN_DB and not self.faults(seam)
+        """Tell whether a seam matches well, and has no fault."""
+        return seam.mismatch_db <= CLEAN_DB and not self.has_faults(seam)
 
-    def faults(self, seam: Seam) -> bool:
+    def has_faults(self, seam: Seam) -> bool:
+        """Tell whether `check` would find a click or a jump in level at a seam."""
         return bool(seam_faults(self.audio, self.rate, self.period_frames, seam.loop))
 
-    def seams(self, starts: range, ends: range) -> list[Seam]:
-        found = find_seams(
-            self.audio, self.rate, self.period_frames, starts, ends, range(self.start_frame, self.stop_frame)
-        )
-        return [slid(self.audio, seam, self.half_frames) for seam in found]
+    def seams(self, *, starts: range, ends: range) -> list[Seam]:
+        """Find loops that run from `starts` to `ends`, best first."""
+        steady = range(self.start_frame, self.stop_frame)
+        found = find_seams(self.audio, self.rate, self.period_frames, starts=starts, ends=ends, steady=steady)
+        return [slide_seam(self.audio, seam, self.half_window_frames) for seam in found]
 
 
 def choose_loops(sustain: Sustain, most: int) -> list[Seam]:
-    """Up to `most` clean loops that overlap, best first; or else the one that comes nearest; or none."""
-    first, last = sustain.start_frame, sustain.last_frame
+    """Choose up to `most` clean loops that overlap, best first.
+
+    Where none is clean, the one that comes nearest is given. Where the sustain is too short, none is.
+    """
     if not sustain.is_long_enough:
         return []
-    zone = int(min(_ZONE_SHARE * (last - first), _LONGEST_ZONE_S * sustain.rate))
-    seams = sustain.seams(range(first, first + zone), range(last - zone, last))
-    if not (chosen := _clean_ones(sustain, seams, most)):
-        # A shorter loop that is clean beats a long one that is not.
-        wider = int(min(0.47 * (last - first), 2 * _LONGEST_ZONE_S * sustain.rate))
-        more = sustain.seams(range(first, first + wider), range(last - wider, last))
-        chosen, seams = _clean_ones(sustain, more, most), seams + more
-    return chosen or sorted(seams, key=lambda seam: (sustain.faults(seam), seam.cost))[:1]
+    long_seams = _seams_between_zones(sustain, _ZONE_SHARE, _LONGEST_ZONE_S)
+    if chosen := _clean_and_distinct(sustain, long_seams, most):
+        return chosen
+    # A shorter loop that is clean beats a long one that is not.
+    shorter_seams = _seams_between_zones(sustain, _WIDE_ZONE_SHARE, _LONGEST_WIDE_ZONE_S)
+    if chosen := _clean_and_distinct(sustain, shorter_seams, most):
+        return chosen
+    faultless_first = sorted(long_seams + shorter_seams, key=lambda seam: (sustain.has_faults(seam), seam.cost))
+    return faultless_first[:1]
 
 
-def _clean_ones(sustain: Sustain, seams: list[Seam], most: int) -> list[Seam]:
+def replace_loop(sustain: Sustain, loop: Loop) -> Seam | None:
+    """Find a loop to replace a bad one: a clean one near where its maker put it, or else the best of the sustain."""
+    replacements = _clean_and_distinct(sustain, _seams_near(sustain, loop), most=1)
+    if not replacements:
+        replacements = choose_loops(sustain, most=1)
+    return replacements[0] if replacements else None
+
+
+def hiding_crossfade_ms(seam: Seam, rate: int) -> int:
+    """Give the length of a loop crossfade that would hide a seam, as far as the loop has room for it."""
+    wanted_ms = _SHORT_CROSSFADE_MS if seam.mismatch_db <= _WORST_FOR_SHORT_CROSSFADE_DB else _LONG_CROSSFADE_MS
+    start, end = seam.loop
+    # A crossfade blends in the audio before the loop's start, and should leave most of the loop as it is.
+    room_frames = min(start, (end - start) // 3)
+    return min(wanted_ms, 1000 * room_frames // rate)
+
+
+def _seams_between_zones(sustain: Sustain, zone_share: float, longest_zone_s: float) -> list[Seam]:
+    """Find loops from a zone at the start of the sustain to one at its end."""
+    zone_frames = int(min(zone_share * sustain.usable_frames, longest_zone_s * sustain.rate))
+    return sustain.seams(
+        starts=range(sustain.start_frame, sustain.start_frame + zone_frames),
+        ends=range(sustain.last_frame - zone_frames, sustain.last_frame),
+    )
+
+
+def _seams_near(sustain: Sustain, loop: Loop) -> list[Seam]:
+    """Find loops that start and end near where `loop` does. There are none if it is too short for that."""
+    nearby_frames = int(_NEARBY_S * sustain.rate)
+    # A start may move back only half as far as forward, since the speech lies that way.
+    back_frames = nearby_frames // 2
+    start = max(loop[0], sustain.half_window_frames + back_frames)
+    end = min(loop[1], sustain.last_frame - nearby_frames)
+    # Even with both of its ends moved inwards, the loop must keep a length of `nearby_frames`.
+    if end - start <= 3 * nearby_frames:
+        return []
+    return sustain.seams(
+        starts=range(start - back_frames, start + nearby_frames),
+        ends=range(end - nearby_frames, end + nearby_frames),
+    )
+
+
+def _clean_and_distinct(sustain: Sustain, seams: list[Seam], most: int) -> list[Seam]:
+    """Keep the first clean one of `seams`, and then further clean ones that add variety, up to `most` in all."""
     chosen: list[Seam] = []
     for seam in seams:
-        is_like = not chosen or seam.mismatch_db <= max(chosen[0].mismatch_db + _LIKE_THE_BEST_DB, _FINE_DB)
-        is_new = all(
-            abs(own - other) > _DISTINCT_S * sustain.rate
-            for one in chosen
-            for own, other in zip(seam.loop, one.loop, strict=True)
-        )
-        if len(chosen) < most and is_like and is_new and sustain.is_clean(seam):
+        if len(chosen) >= most:
+            break
+        if chosen and not _is_worth_adding(seam, chosen, sustain.rate):
+            continue
+        if sustain.is_clean(seam):
             chosen.append(seam)
     return chosen
 
 
-def replace_loop(sustain: Sustain, loop: Loop) -> Seam | None:
-    """As near as may be to where its maker put it."""
-    near, last = int(_NEAR_S * sustain.rate), sustain.last_frame
-    start, end = max(loop[0], sustain.half_frames + near // 2), min(loop[1], last - near)
-    seams = (
-        sustain.seams(range(start - near // 2, start + near), range(end - near, end + near))
-        if end - start > 3 * near
-        else []
-    )
-    return next(iter(_clean_ones(sustain, seams, 1) or choose_loops(sustain, 1)), None)
+def _is_worth_adding(seam: Seam, chosen: list[Seam], rate: int) -> bool:
+    """Tell whether a seam is about as good as the first that was chosen, and lies apart from all of them."""
+    worst_allowed_db = max(chosen[0].mismatch_db + _LIKE_THE_FIRST_DB, _VERY_GOOD_DB)
+    return seam.mismatch_db <= worst_allowed_db and all(_are_distinct(seam.loop, other.loop, rate) for other in chosen)
 
 
-def hiding_crossfade_ms(seam: Seam, rate: int) -> int:
-    wanted_ms = next(ms for worst_db, ms in _CROSSFADES_MS.items() if seam.mismatch_db <= worst_db)
-    return min(wanted_ms, 1000 * min(seam.loop[0], (seam.loop[1] - seam.loop[0]) // 3) // rate)
+def _are_distinct(loop: Loop, other: Loop, rate: int) -> bool:
+    starts_apart = abs(loop[0] - other[0])
+    ends_apart = abs(loop[1] - other[1])
+    return min(starts_apart, ends_apart) > _DISTINCT_S * rate

@@ -1,4 +1,8 @@
-"""Decide the loops, the release marker and the pitch of one recording."""
+"""Decide the loops, the release marker and the pitch of one recording.
+
+`find_marks` first decides what the recording is. A release gets a marker, a held note gets all three, and anything
+else is left alone, with the reason. Nothing is written here.
+"""
 
 from dataclasses import dataclass, field
 
@@ -6,29 +10,37 @@ from organtool.arrays import Audio
 from organtool.correlator.fits import Fits
 from organtool.correlator.loops import Seam
 from organtool.correlator.ncc import mismatch_db
-from organtool.correlator.note_end import find_note_end, find_speech_end
+from organtool.correlator.note_end import find_note_end
 from organtool.correlator.pitch import Pitch, measure_pitch
 from organtool.correlator.shape import SHORTEST_LOOPED_S, Shape, find_shape
+from organtool.correlator.speech_end import find_speech_end
 from organtool.editor.marks import Marks
 from organtool.loader.audio.recording import Recording
 from organtool.mender.loops import Sustain, choose_loops, hiding_crossfade_ms, replace_loop
 from organtool.settings import USUAL_LEAD_IN_S, search_frames, usual_fade_frames
 from organtool.sounds import Loop, Tail, looped_note, spread_positions
 
+# Loops keep out of so much at the end of a note that is cut off, because an editor may have faded it out.
+_FADED_END_S = 0.03
+# A release that falls sooner than this holds too little of its note for `find_note_end` to compare with.
+_SHORTEST_HELD_BEFORE_RELEASE_S = 0.36
+# A new marker whose joint is worse than this is pointed out to the user. `check` warns of a late marker from here too.
 _POOR_JOINT_DB = -10.0
-_CUT_OFF_S = 0.03  # of an attack's end, which may be faded out
-_SHORTEST_HELD_S = 0.12
+# The joint's mismatch is the mean of so many key-offs: four phases of the pipe, at four places in the sustain.
+_JOINT_KEY_OFFS = 16
+
+_TOO_SHORT = "it is too short to loop"
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """What is to be found, beside what the file lacks."""
+    """What `find_marks` is asked for, beyond what the file lacks, and what it must not give."""
 
     most_loops: int = 3
-    new_loops: bool = False
-    bad_loops: frozenset[Loop] = frozenset()
+    new_loops: bool = False  # replaces all of the file's loops
+    bad_loops: frozenset[Loop] = frozenset()  # replaces only these
     new_marker: bool = False
-    clears_way: bool = False  # replaces loops that run past a new marker
+    clears_way: bool = False  # replaces loops that run past the marker
     new_pitch: bool = False
     is_release: bool = False  # by its folder or the definition
     may_loop: bool = True
@@ -37,117 +49,236 @@ class Wanted:
 
 @dataclass
 class Marking:
+    """What `find_marks` proposes for one recording, and what the user should know about it."""
+
     marks: Marks = field(default_factory=Marks)  # without the pitch, which the rank must settle
-    pitch: Pitch | None = None
+    pitch: Pitch | None = None  # also where no tag is wanted, as it helps to settle the neighbours
     wants_pitch: bool = False
     seams: list[Seam] = field(default_factory=list)  # of the new loops
     crossfade_ms: int | None = None  # that would hide a seam which is not clean
-    joint_db: float | None = None
+    joint_db: float | None = None  # the mismatch at a new marker
     doubts: list[str] = field(default_factory=list)
     reason: str = ""  # why nothing is found
 
 
+@dataclass(frozen=True)
+class _Sound:
+    """A recording that has a pitch, with what has been measured of it."""
+
+    recording: Recording
+    audio: Audio  # (channels, frames)
+    shape: Shape
+    period_frames: float
+
+    @property
+    def rate(self) -> int:
+        return self.recording.rate
+
+    def end_frame(self, steady_frame: int) -> int:
+        """Find where the note ends, given the frame from which it is steady."""
+        return find_note_end(self.audio, self.rate, self.period_frames, steady_frame, self.shape.fallen_frame)
+
+
 def find_marks(recording: Recording, wanted: Wanted) -> Marking:
-    audio, rate = recording.read(), recording.rate
+    """Propose the marks that a recording lacks, and those that `wanted` asks to replace."""
+    audio = recording.read()
+    rate = recording.rate
     shape = find_shape(audio, rate)
     if not shape:
-        return Marking(reason="it is silent" if recording.frames > rate // 10 else "it is too short to loop")
-    is_release = not recording.loops and (
-        wanted.is_release or (shape.starts_abruptly and shape.is_brief(rate) and not shape.is_cut)
-    )
-    pitch = measure_pitch(
-        audio[:, slice(*((0, max(shape.fallen_frame, rate // 8)) if is_release else shape.middle))], rate
-    )
+        # `find_shape` also gives up on less than a tenth of a second.
+        return Marking(reason="it is silent" if recording.frames > rate // 10 else _TOO_SHORT)
+
+    is_release = _is_release(recording, shape, wanted)
+    pitch = measure_pitch(_pitched_stretch(audio, rate, shape, is_release=is_release), rate)
     if not pitch:
         return Marking(reason="it is a noise, without a pitch")
+    sound = _Sound(recording, audio, shape, period_frames=rate / pitch.hz)
     if is_release:
-        return _release_marking(recording, audio, shape, rate / pitch.hz, wanted)
+        return _mark_release(sound, wanted)
+
     if not recording.loops and shape.is_brief(rate):
         is_short = shape.sounding_frames < SHORTEST_LOOPED_S * rate
-        return Marking(reason="it is too short to loop" if is_short else "it dies away, with no steady stretch")
-    marking = _note_marking(recording, audio, shape, rate / pitch.hz, wanted)
-    marking.pitch, marking.wants_pitch = (
-        pitch,
-        not marking.reason and (wanted.new_pitch or recording.pitch_note is None),
-    )
+        return Marking(reason=_TOO_SHORT if is_short else "it dies away, with no steady stretch")
+
+    marking = _mark_held_note(sound, wanted)
+    marking.pitch = pitch
+    if not marking.reason:
+        marking.wants_pitch = wanted.new_pitch or recording.pitch_note is None
     return marking
 
 
-def _release_marking(recording: Recording, audio: Audio, shape: Shape, period_frames: float, wanted: Wanted) -> Marking:
-    if not wanted.may_have_marker or (recording.marker_frame is not None and not wanted.new_marker):
+def _is_release(recording: Recording, shape: Shape, wanted: Wanted) -> bool:
+    """Tell whether a recording is only a release, by its place in the set or by its sound. One with loops never is."""
+    if recording.loops:
+        return False
+    sounds_like_release = shape.starts_abruptly and shape.is_brief(recording.rate) and not shape.is_cut
+    return wanted.is_release or sounds_like_release
+
+
+def _pitched_stretch(audio: Audio, rate: int, shape: Shape, *, is_release: bool) -> Audio:
+    """Cut out the stretch in which to measure the pitch."""
+    if is_release:
+        # A release may fall at once, but a bass pipe needs an eighth of a second to repeat.
+        return audio[:, : max(shape.fallen_frame, rate // 8)]
+    start, stop = shape.middle
+    return audio[:, start:stop]
+
+
+def _wants_marker(recording: Recording, wanted: Wanted) -> bool:
+    return wanted.may_have_marker and (recording.marker_frame is None or wanted.new_marker)
+
+
+def _mark_release(sound: _Sound, wanted: Wanted) -> Marking:
+    """Propose the marker of a file that is only a release."""
+    if not _wants_marker(sound.recording, wanted):
         return Marking()
-    if shape.is_cut:
+    if sound.shape.is_cut:
         return Marking(reason="it never dies away, so it is no release")
-    marker, rate = shape.onset_frame, recording.rate
-    # One that was cut where its note ends has no sustain to compare with, and starts at once.
-    if not (shape.starts_abruptly and (shape.sags or shape.fallen_frame < 3 * _SHORTEST_HELD_S * rate)):
-        settled = shape.onset_frame + (0 if shape.starts_abruptly else shape.sounding_frames // 4)
-        marker = find_note_end(audio, rate, period_frames, settled, shape.fallen_frame)
-    return Marking(Marks(marker_frame=marker) if marker != recording.marker_frame else Marks())
+    marker_frame = _release_start(sound)
+    if marker_frame == sound.recording.marker_frame:
+        return Marking()
+    return Marking(Marks(marker_frame=marker_frame))
 
 
-def _note_marking(recording: Recording, audio: Audio, shape: Shape, period_frames: float, wanted: Wanted) -> Marking:
-    rate, marker, marking = recording.rate, recording.marker_frame, Marking()
-    spoken = find_speech_end(audio, rate, period_frames, shape.onset_frame, shape.fallen_frame)
-    stop = min(shape.fallen_frame, recording.frames - int(_CUT_OFF_S * rate))
-    if not shape.is_cut:
-        stop = find_note_end(audio, rate, period_frames, spoken, shape.fallen_frame)
-    if wanted.may_have_marker and (marker is None or wanted.new_marker):
-        marker = None if shape.is_cut else stop
-    # The margin leaves `fix` and a lead-in room to start the release earlier.
-    margin = (
-        0
-        if marker is None
-        else min(int(USUAL_LEAD_IN_S * rate) + usual_fade_frames(period_frames, rate) // 2, (stop - spoken) // 8)
-    )
-    sustain = Sustain(audio, rate, period_frames, spoken, stop if marker is None else min(stop, marker), margin)
+def _release_start(sound: _Sound) -> int:
+    """Find where the release itself starts, in a file that may hold some of its note first."""
+    shape = sound.shape
+    if not shape.starts_abruptly:
+        # The file holds the speech too.
+        steady_frame, _ = shape.middle
+        return sound.end_frame(steady_frame)
+    falls_at_once = shape.sags or shape.fallen_frame < _SHORTEST_HELD_BEFORE_RELEASE_S * sound.rate
+    if falls_at_once:
+        # The file was cut where its note ends.
+        return shape.onset_frame
+    return sound.end_frame(steady_frame=shape.onset_frame)
 
-    loops = list(recording.loops)
-    if wanted.may_loop and (not loops or wanted.new_loops):
+
+def _mark_held_note(sound: _Sound, wanted: Wanted) -> Marking:
+    """Propose the loops and the marker of a held note. The marker comes first, since the loops must end before it."""
+    recording = sound.recording
+    steady = _steady_frames(sound)
+    marker_frame = recording.marker_frame
+    if _wants_marker(recording, wanted):
+        # A note that is cut off has no release, so it loses any marker that it had.
+        marker_frame = None if sound.shape.is_cut else steady.stop
+    sustain = _sustain_before_marker(sound, steady, marker_frame)
+
+    marking = Marking()
+    loops = recording.loops
+    if wanted.may_loop and (wanted.new_loops or not loops):
         marking.seams = choose_loops(sustain, wanted.most_loops)
         if not marking.seams:
-            return Marking(reason="it is too short to loop")
-        loops = [seam.loop for seam in marking.seams]
+            return Marking(reason=_TOO_SHORT)
+        loops = tuple(seam.loop for seam in marking.seams)
     elif wanted.may_loop:
-        in_the_way = {loop for loop in loops if wanted.clears_way and marker is not None and loop[1] >= marker}
-        loops = _repaired(sustain, loops, wanted.bad_loops | in_the_way, marking)
-    if (
-        marker is not None
-        and marker != recording.marker_frame
-        and loops
-        and (last_end := max(end for _, end in loops)) >= marker
-    ):
-        marking.doubts.append("its loops run past the note's end, so the marker is late: --repair moves both")
-        marker = min(last_end + 1, recording.frames - 1)
+        repaired, marking.seams = _repair_loops(sustain, loops, _loops_to_replace(loops, marker_frame, wanted))
+        if repaired:
+            loops = repaired
+        else:
+            marking.doubts.append("no better loop was found")
+    marking.crossfade_ms = _crossfade_ms(sustain, marking.seams)
 
-    if unclean := [seam for seam in marking.seams if not sustain.is_clean(seam)]:
-        marking.crossfade_ms = max(hiding_crossfade_ms(seam, rate) for seam in unclean)
-    new_loops = tuple(loops) if tuple(loops) != recording.loops else None
-    is_dropped = marker is None and recording.marker_frame is not None
-    marking.marks = Marks(new_loops, marker if marker != recording.marker_frame else None, None, is_dropped)
-    if marker is not None and loops and marker != recording.marker_frame:
-        marking.joint_db = _joint_db(audio, rate, period_frames, tuple(loops), marker)
+    if loops and marker_frame is not None and marker_frame != recording.marker_frame:
+        last_loop_end = max(end for _, end in loops)
+        if last_loop_end >= marker_frame:
+            marking.doubts.append("its loops run past the note's end, so the marker is late: --repair moves both")
+            marker_frame = min(last_loop_end + 1, recording.frames - 1)
+
+    marking.marks = _changed_marks(recording, loops, marker_frame)
+    if loops and marking.marks.marker_frame is not None:
+        marking.joint_db = _joint_db(sound, loops, marking.marks.marker_frame)
         if marking.joint_db > _POOR_JOINT_DB:
             marking.doubts.append("the note keeps changing, so its end is hard to tell")
     return marking
 
 
-def _repaired(sustain: Sustain, loops: list[Loop], bad: frozenset[Loop], marking: Marking) -> list[Loop]:
+def _steady_frames(sound: _Sound) -> range:
+    """Find the frames from the end of the speech to the end of the note, or to where it is cut off."""
+    shape = sound.shape
+    start = find_speech_end(sound.audio, sound.rate, sound.period_frames, shape.onset_frame, shape.fallen_frame)
+    if shape.is_cut:
+        return range(start, min(shape.fallen_frame, sound.recording.frames - int(_FADED_END_S * sound.rate)))
+    return range(start, sound.end_frame(steady_frame=start))
+
+
+def _sustain_before_marker(sound: _Sound, steady: range, marker_frame: int | None) -> Sustain:
+    """Give the part of the steady frames in which loops may lie."""
+    stop_frame = steady.stop
+    margin_frames = 0
+    if marker_frame is not None:
+        stop_frame = min(steady.stop, marker_frame)
+        # The margin leaves `fix` and a lead-in room to start the release earlier. It takes at most an eighth of a note.
+        half_fade_frames = usual_fade_frames(sound.period_frames, sound.rate) // 2
+        lead_in_frames = int(USUAL_LEAD_IN_S * sound.rate)
+        margin_frames = min(lead_in_frames + half_fade_frames, (steady.stop - steady.start) // 8)
+    return Sustain(
+        sound.audio,
+        sound.rate,
+        sound.period_frames,
+        start_frame=steady.start,
+        stop_frame=stop_frame,
+        end_margin_frames=margin_frames,
+    )
+
+
+def _loops_to_replace(loops: tuple[Loop, ...], marker_frame: int | None, wanted: Wanted) -> frozenset[Loop]:
+    if not wanted.clears_way or marker_frame is None:
+        return wanted.bad_loops
+    in_the_way = {(start, end) for start, end in loops if end >= marker_frame}
+    return wanted.bad_loops | in_the_way
+
+
+def _repair_loops(
+    sustain: Sustain, loops: tuple[Loop, ...], bad_loops: frozenset[Loop]
+) -> tuple[tuple[Loop, ...], list[Seam]]:
+    """Replace each bad loop by a clean one, or else drop it. Give the loops that result, and the seams of the new ones.
+
+    A replacement that is not clean is taken only where the note would otherwise have no loop so far.
+    """
+    are_all_bad = bad_loops.issuperset(loops)
     kept: list[Loop] = []
+    new_seams: list[Seam] = []
     for loop in loops:
-        seam = replace_loop(sustain, loop) if loop in bad else None
-        if seam and seam.loop not in kept and (sustain.is_clean(seam) or (bad >= set(loops) and not kept)):
-            kept.append(seam.loop)
-            marking.seams.append(seam)
-        elif loop not in bad:
+        if loop not in bad_loops:
             kept.append(loop)
-    if not kept:
-        marking.doubts.append("no better loop was found")
-    return kept or loops
+            continue
+        seam = replace_loop(sustain, loop)
+        if not seam or seam.loop in kept:
+            continue
+        is_last_resort = are_all_bad and not kept
+        if sustain.is_clean(seam) or is_last_resort:
+            kept.append(seam.loop)
+            new_seams.append(seam)
+    return tuple(kept), new_seams
 
 
-def _joint_db(audio: Audio, rate: int, period_frames: float, loops: tuple[Loop, ...], marker: int) -> float:
-    note, last = looped_note(audio, rate, loops), marker + search_frames(period_frames, rate)
-    positions = spread_positions(note.sustain_frame, note.frames, 16, period_frames)
-    fits = Fits(note, Tail(audio, rate, marker), positions, usual_fade_frames(period_frames, rate), marker, last)
-    return float(mismatch_db(fits.at(fits.best(marker, last))).mean())
+def _crossfade_ms(sustain: Sustain, seams: list[Seam]) -> int | None:
+    """Give the loop crossfade that would hide all of `seams`, or None if they are clean."""
+    lengths_ms = [hiding_crossfade_ms(seam, sustain.rate) for seam in seams if not sustain.is_clean(seam)]
+    return max(lengths_ms, default=None)
+
+
+def _changed_marks(recording: Recording, loops: tuple[Loop, ...], marker_frame: int | None) -> Marks:
+    """Give the marks that would leave a recording with these loops and this marker, without those that it has."""
+    return Marks(
+        loops=None if loops == recording.loops else loops,
+        marker_frame=None if marker_frame == recording.marker_frame else marker_frame,
+        drops_marker=marker_frame is None and recording.marker_frame is not None,
+    )
+
+
+def _joint_db(sound: _Sound, loops: tuple[Loop, ...], marker_frame: int) -> float:
+    """Measure the mean mismatch of key-offs in the loops, each with its best entry after the marker."""
+    note = looped_note(sound.audio, sound.rate, loops)
+    last_entry = marker_frame + search_frames(sound.period_frames, sound.rate)
+    fits = Fits(
+        note,
+        Tail(sound.audio, sound.rate, marker_frame),
+        positions=spread_positions(note.sustain_frame, note.frames, _JOINT_KEY_OFFS, sound.period_frames),
+        window_frames=usual_fade_frames(sound.period_frames, sound.rate),
+        first_frame=marker_frame,
+        last_frame=last_entry,
+    )
+    best_entries = fits.best(marker_frame, last_entry)
+    return float(mismatch_db(fits.at(best_entries)).mean())
