@@ -1,1 +1,14 @@
-"""What counts as a fault, and its remedy."""
+"""What counts as a fault, and its remedy.
+
+Each module examines one thing, and gives findings:
+
+- `files`: the audio of one file, whatever it is used for
+- `attacks`: an attack's loops and pitch tag
+- `releases`: a release's level, length and decay
+- `markers`: how well a joint fits, and why not
+- `choices`: the releases among which an engine chooses for one attack
+- `grandorgue`: what that engine refuses, or reads otherwise
+
+A new kind of finding needs its code in `codes.py`, a function in the module for what it examines, and a row in
+docs/checking.md. `jobs/check/` calls these modules, and removes findings that repeat.
+"""

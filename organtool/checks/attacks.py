@@ -1,4 +1,4 @@
-"""Faults of an attack: its loops and its pitch tag."""
+"""Find the faults of an attack: its loops and its pitch tag."""
 
 import math
 from collections.abc import Iterator
@@ -13,47 +13,96 @@ from organtool.loader.model import Pipe
 from organtool.measures.seams import seam_faults
 from organtool.sounds import Note
 
-_PITCH_CENTS = 50.0
+# Within half a semitone, a tag still names the right note.
+_PITCH_TOLERANCE_CENTS = 50.0
+# A tag names the lowest strong partial if less than this share of the note's power lies clearly below it.
+_MOST_POWER_BELOW_TAG = 0.05
+# Clearly below is under this share of the tag's frequency, which leaves out the skirt of the tagged partial itself.
+_CLEARLY_BELOW = 0.8
 
 
 def attack_findings(audio: JointAudio) -> Iterator[Finding]:
-    note, path = audio.note, audio.joint.attack.file.name
-    for loop in note.loops if not audio.joint.attack.loop_crossfade_ms else ():
-        for fault in seam_faults(note.audio, note.rate, note.period_frames, loop):
-            severity = WARNING if fault.is_loud else NOTE
-            yield Finding(
-                path, fault.code, severity, f"loop {loop[0]}-{loop[1]} {fault.text}", fault.size_db, loop=loop
-            )
-    pipe = audio.joint.pipe
-    is_grandorgue = pipe is not None and pipe.entry is not None
-    if not note.period_frames or (pipe and is_grandorgue and audio.joint.attack != pipe.attacks[0]):
-        return  # that engine reads only the first attack's tag
-    measured_hz = note.rate / note.period_frames
-    if tagged := tagged_note(pipe, audio.attack_recording):
-        yield from _pitch_findings(path, note, note_hz(tagged), measured_hz)
-    elif not pipe or not is_grandorgue or pipe.intended_note:
-        whole, cents = divmod(round(100 * hz_note(measured_hz)), 100)
-        message = f"there is none; the pipe sounds {measured_hz:.1f} Hz (MIDI note {whole} and {cents} cents)"
-        yield Finding(path, "pitch-tag", WARNING if is_grandorgue else NOTE, message)
+    """Find the faults of a joint's attack. They are the same whichever release follows it."""
+    yield from _seam_findings(audio)
+    yield from _pitch_tag_findings(audio)
 
 
 def tagged_note(pipe: Pipe | None, recording: Recording) -> float | None:
-    """The definition may replace the file's note, its fraction, or both."""
+    """Give the MIDI note that an engine takes a recording to sound, or None if nothing says.
+
+    The definition may replace the file's note, its fraction, or both. If it sets either, the file's fraction is unused.
+    """
     if not pipe or (pipe.key_number is None and pipe.pitch_fraction is None):
         return recording.pitch_note
-    whole = int(recording.pitch_note or 0) if pipe.key_number is None else pipe.key_number
-    return whole + (pipe.pitch_fraction or 0) if whole else None
+    whole_note = int(recording.pitch_note or 0) if pipe.key_number is None else pipe.key_number
+    if not whole_note:
+        return None
+    return whole_note + (pipe.pitch_fraction or 0)
 
 
-def _pitch_findings(path: str, note: Note, tagged_hz: float, measured_hz: float) -> Iterator[Finding]:
-    cents = 1200 * math.log2(tagged_hz / measured_hz)
-    if abs(cents) <= _PITCH_CENTS:
+def _seam_findings(audio: JointAudio) -> Iterator[Finding]:
+    """Find loops that click or jump in level."""
+    attack = audio.joint.attack
+    if attack.loop_crossfade_ms:
+        # The engine blends these seams, so they are not heard as they lie in the file.
         return
-    # A mixture repeats at a pitch below any of its ranks, and is tagged with one of those.
-    harmonic = max(round(tagged_hz / measured_hz), 1)
-    is_partial = abs(cents - 1200 * math.log2(harmonic)) <= _PITCH_CENTS
+    note = audio.note
+    for loop in note.loops:
+        for fault in seam_faults(note.audio, note.rate, note.period_frames, loop):
+            severity = WARNING if fault.is_loud else NOTE
+            message = f"loop {loop[0]}-{loop[1]} {fault.text}"
+            yield Finding(attack.file.name, fault.code, severity, message, size=fault.size_db, loop=loop)
+
+
+def _pitch_tag_findings(audio: JointAudio) -> Iterator[Finding]:
+    """Find a pitch tag that is wrong or missing."""
+    note = audio.note
+    if not note.period_frames:
+        return
+    attack = audio.joint.attack
+    pipe = audio.joint.pipe
+    grandorgue_pipe = pipe if pipe and pipe.entry else None
+    if grandorgue_pipe and attack != grandorgue_pipe.attacks[0]:
+        # That engine reads only the first attack's tag.
+        return
+
+    measured_hz = note.rate / note.period_frames
+    tagged = tagged_note(pipe, audio.attack_recording)
+    if tagged:
+        yield from _wrong_tag_findings(attack.file.name, note, tagged_hz=note_hz(tagged), measured_hz=measured_hz)
+    elif not grandorgue_pipe:
+        yield _missing_tag(attack.file.name, NOTE, measured_hz)
+    elif grandorgue_pipe.intended_note:
+        # GrandOrgue needs the tag only for a pipe that its other temperaments retune.
+        yield _missing_tag(attack.file.name, WARNING, measured_hz)
+
+
+def _missing_tag(path: str, severity: str, measured_hz: float) -> Finding:
+    whole_note, cents = divmod(round(100 * hz_note(measured_hz)), 100)
+    message = f"there is none; the pipe sounds {measured_hz:.1f} Hz (MIDI note {whole_note} and {cents} cents)"
+    return Finding(path, "pitch-tag", severity, message)
+
+
+def _wrong_tag_findings(path: str, note: Note, *, tagged_hz: float, measured_hz: float) -> Iterator[Finding]:
+    """Find a tag that names another note than the pipe sounds."""
+    error_cents = 1200 * math.log2(tagged_hz / measured_hz)
+    if abs(error_cents) <= _PITCH_TOLERANCE_CENTS:
+        return
+    # A mixture repeats at a pitch below any of its ranks, and is tagged with one of those. That is worth only a note.
+    nearest_harmonic = max(round(tagged_hz / measured_hz), 1)
+    is_partial = abs(error_cents - 1200 * math.log2(nearest_harmonic)) <= _PITCH_TOLERANCE_CENTS
+    is_lowest_strong_partial = is_partial and _power_share_below(note, tagged_hz) < _MOST_POWER_BELOW_TAG
+    severity = NOTE if is_lowest_strong_partial else WARNING
+    message = f"it says {tagged_hz:.1f} Hz, but the pipe sounds {measured_hz:.1f} Hz ({error_cents:+.0f} cents)"
+    yield Finding(path, "pitch-tag", severity, message, size=abs(error_cents))
+
+
+def _power_share_below(note: Note, hz: float) -> float:
+    """Measure the share of the power that lies clearly below `hz`, in a quarter of a second of the sustain."""
     sustain = note.held(note.sustain_frame, note.sustain_frame + note.rate // 4)
-    power = np.square(abs(np.fft.rfft(sustain * np.hanning(sustain.shape[1])))).sum(0)
-    below = power[2 : round(0.8 * tagged_hz * sustain.shape[1] / note.rate)].sum() / power[2:].sum()
-    message = f"it says {tagged_hz:.1f} Hz, but the pipe sounds {measured_hz:.1f} Hz ({cents:+.0f} cents)"
-    yield Finding(path, "pitch-tag", NOTE if is_partial and below < 0.05 else WARNING, message, abs(cents))
+    frames = sustain.shape[1]
+    power = np.square(abs(np.fft.rfft(sustain * np.hanning(frames)))).sum(0)
+    # The window spreads a constant offset over the first two bins.
+    first_bin = 2
+    stop_bin = round(_CLEARLY_BELOW * hz * frames / note.rate)
+    return float(power[first_bin:stop_bin].sum() / power[first_bin:].sum())

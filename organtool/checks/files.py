@@ -1,38 +1,63 @@
-"""Faults of one file, whatever it is used for."""
+"""Find the faults of one file, whatever it is used for."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from organtool.arrays import Audio
 from organtool.checks.codes import WARNING, Finding
 from organtool.correlator.pitch import measure_pitch
 from organtool.correlator.shape import find_shape
 from organtool.loader.audio.recording import Recording
-from organtool.measures import faults
+from organtool.measures.faults import clipped_runs
 from organtool.sounds import SILENT_RMS
 
-_DEAD_SHARE = 1e-2  # of the loudest channel's level
+# A channel is silent if it is 40 dB below the loudest.
+_SILENT_CHANNEL_SHARE = 1e-2
+# Channels are compared only if the loudest is well above the dither, since a blank file has no channel to miss.
+_LEAST_COMPARED_RMS = 10 * SILENT_RMS
+# One frame in so many is enough for a channel's level, and saves time.
+_LEVEL_STEP_FRAMES = 7
 
 
 def file_findings(recording: Recording) -> Iterator[Finding]:
-    """Decodes the whole file, and so also finds damage that aligning never reaches."""
+    """Find the faults of a file's audio. It decodes all of it, so it raises on damage that aligning never meets."""
     audio = recording.read()
-    if runs := faults.clipped_runs(audio):
-        yield Finding(recording.name, "clipping", WARNING, f"it is flat at full scale in {runs:,} place(s)", runs)
-    levels = audio[:, ::7].std(1)
-    if levels.max() > 10 * SILENT_RMS and len(dead := np.flatnonzero(levels < _DEAD_SHARE * levels.max())):
-        side = ("the left channel", "the right channel")[dead[0]] if len(levels) == 2 else f"channel {dead[0] + 1}"
-        yield Finding(recording.name, "silent-channel", WARNING, f"{side} is silent")
+    yield from _clipping_findings(recording.name, audio)
+    yield from _silent_channel_findings(recording.name, audio)
 
 
 def unmarked_finding(recording: Recording) -> Finding | None:
-    """For a file without loops."""
+    """Give the finding for a file without loops if it holds a steady note, and None for any other sound."""
     audio = recording.read()
     shape = find_shape(audio, recording.rate)
     if not shape or shape.is_brief(recording.rate):
         return None
-    pitch = measure_pitch(audio[:, slice(*shape.middle)], recording.rate)
-    lacks = "loop" if shape.is_cut or recording.marker_frame is not None else "loop and no release marker"
+    start, stop = shape.middle
+    pitch = measure_pitch(audio[:, start:stop], recording.rate)
     if not pitch:
         return None
+    needs_marker = not shape.is_cut and recording.marker_frame is None
+    lacks = "loop and no release marker" if needs_marker else "loop"
     return Finding(recording.name, "unmarked", WARNING, f"it holds a steady {pitch.hz:.1f} Hz, but has no {lacks}")
+
+
+def _clipping_findings(path: str, audio: Audio) -> Iterator[Finding]:
+    if runs := clipped_runs(audio):
+        yield Finding(path, "clipping", WARNING, f"it is flat at full scale in {runs:,} place(s)", size=runs)
+
+
+def _silent_channel_findings(path: str, audio: Audio) -> Iterator[Finding]:
+    """Find the first channel that is silent beside another."""
+    levels = audio[:, ::_LEVEL_STEP_FRAMES].std(1)
+    loudest = levels.max()
+    silent_channels = np.flatnonzero(levels < _SILENT_CHANNEL_SHARE * loudest)
+    if loudest > _LEAST_COMPARED_RMS and len(silent_channels):
+        name = _channel_name(int(silent_channels[0]), channels=len(audio))
+        yield Finding(path, "silent-channel", WARNING, f"{name} is silent")
+
+
+def _channel_name(channel: int, *, channels: int) -> str:
+    if channels == 2:
+        return "the left channel" if channel == 0 else "the right channel"
+    return f"channel {channel + 1}"

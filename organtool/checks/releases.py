@@ -1,66 +1,127 @@
-"""Faults of a release: its level, its length and its decay."""
+"""Find the faults of a release: its level, its length and its decay."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from organtool.arrays import Audio
 from organtool.checks.codes import WARNING, Finding
 from organtool.correlator.note_end import find_note_end
 from organtool.correlator.shape import find_shape
 from organtool.joint_audio import JointAudio, tail_fall_db
-from organtool.measures import faults
+from organtool.measures.faults import level_db
 from organtool.settings import usual_fade_frames
 
-_LEVEL_DB = 6.0
-_TINY_S = 0.05
+# A release may start at half or twice the note's amplitude. A tighter limit would be nearer to the swing of beats.
+_LARGEST_LEVEL_STEP_DB = 6.0
+# A release that is shorter than this, or than two fades, is little more than its own fade.
+_SHORTEST_RELEASE_S = 0.05
+# A release has died away once it is this far below the note, at a quarter of its amplitude.
+_DIED_AWAY_DB = 12.0
+# A marker is early if the pipe sounds on for this long after it. A lower limit would catch more, but it would rest on
+# the exact end of the note, which is hard to tell where ranks beat.
 _EARLY_S = 0.3
-_DECAY_DB = 12.0
+# So much sustain is put before a release, for `find_note_end` to compare it with.
+_COMPARED_SUSTAIN_S = 3
 
 
 def release_findings(audio: JointAudio, start_frame: int) -> Iterator[Finding]:
-    """Levels are taken at `start_frame`, so that a late marker is not also reported as a soft release."""
-    path, note, tail = audio.release.file.name, audio.note, audio.whole_tail
+    """Find the faults of a joint's release.
+
+    Its level is taken at `start_frame`, so that a late marker is not also reported as a soft release.
+    """
+    tail = audio.whole_tail
     release = tail.audio[:, start_frame - tail.first_frame :]
-    stretch = usual_fade_frames(note.period_frames, note.rate) * tail.rate // note.rate
-    opening_db = faults.level_db(release[:, :stretch])
-    first, last = audio.judged_span
-    sustain_db = faults.level_db(note.audio[:, note.sustain_frame :])
-    # A release for short notes may match either the young note or the full one.
-    steps_db = opening_db - sustain_db, opening_db - faults.level_db(note.audio[:, first:last])
-    step_db = min(steps_db, key=abs)
-    if abs(step_db) > _LEVEL_DB:
-        message = f"the release starts {abs(step_db):.1f} dB {'louder' if step_db > 0 else 'softer'} than the sustain"
-        yield Finding(path, "release-level", WARNING, message, abs(step_db))
-    length_s = (tail.end_frame - tail.marker_frame) / tail.rate
-    if length_s < _TINY_S or release.shape[1] < 2 * stretch:
-        yield Finding(path, "tiny-release", WARNING, f"the release lasts {1000 * length_s:.0f} ms", -length_s)
-        return
-    decay_db = tail_fall_db(note, tail, audio.release_recording, tail.end_frame)
-    if decay_db < _DECAY_DB:
-        yield Finding(
-            path, "no-decay", WARNING, f"it falls by {max(decay_db, 0):.1f} dB in {length_s:.2f} s", -decay_db
-        )
-    elif early := _early_marker(audio):
-        yield early
+    fade_frames = usual_fade_frames(audio.note.period_frames, audio.note.rate) * tail.rate // audio.note.rate
+    if wrong_level := _wrong_level(audio, opening=release[:, :fade_frames]):
+        yield wrong_level
+
+    # Each of these makes sense only where the one before it has found nothing.
+    is_under_two_fades = release.shape[1] < 2 * fade_frames
+    if is_under_two_fades or _length_s(audio) < _SHORTEST_RELEASE_S:
+        yield _tiny_release(audio)
+    elif no_decay := _no_decay(audio):
+        yield no_decay
+    elif early_marker := _early_marker(audio):
+        yield early_marker
+
+
+def _length_s(audio: JointAudio) -> float:
+    """Give the length of the release from its marker."""
+    tail = audio.whole_tail
+    return (tail.end_frame - tail.marker_frame) / tail.rate
+
+
+def _sustain_db(audio: JointAudio) -> float:
+    return level_db(audio.note.audio[:, audio.note.sustain_frame :])
+
+
+def _wrong_level(audio: JointAudio, opening: Audio) -> Finding | None:
+    """Give the finding for a release whose `opening` is much louder or softer than the note."""
+    opening_db = level_db(opening)
+    judged_start, judged_stop = audio.judged_span
+    judged_db = level_db(audio.note.audio[:, judged_start:judged_stop])
+    # A release for short notes may match either the full note or the young one, so the smaller step counts.
+    step_db = min(opening_db - _sustain_db(audio), opening_db - judged_db, key=abs)
+    if abs(step_db) > _LARGEST_LEVEL_STEP_DB:
+        direction = "louder" if step_db > 0 else "softer"
+        message = f"the release starts {abs(step_db):.1f} dB {direction} than the sustain"
+        return Finding(audio.release.file.name, "release-level", WARNING, message, size=abs(step_db))
+    return None
+
+
+def _tiny_release(audio: JointAudio) -> Finding:
+    length_s = _length_s(audio)
+    message = f"the release lasts {1000 * length_s:.0f} ms"
+    return Finding(audio.release.file.name, "tiny-release", WARNING, message, size=-length_s)
+
+
+def _no_decay(audio: JointAudio) -> Finding | None:
+    """Give the finding for a release that still sounds near its end."""
+    tail = audio.whole_tail
+    fall_db = tail_fall_db(audio.note, tail, audio.release_recording, tail.end_frame)
+    if fall_db < _DIED_AWAY_DB:
+        message = f"it falls by {max(fall_db, 0):.1f} dB in {_length_s(audio):.2f} s"
+        return Finding(audio.release.file.name, "no-decay", WARNING, message, size=-fall_db)
+    return None
 
 
 def _early_marker(audio: JointAudio) -> Finding | None:
-    """The note sounds on after key-off."""
-    note, tail = audio.note, audio.whole_tail
-    least = int(_EARLY_S * tail.rate)
-    later = tail.audio[:, tail.marker_frame - tail.first_frame + least :][:, : tail.rate // 4]
-    if not later.size or faults.level_db(later) < faults.level_db(note.audio[:, note.sustain_frame :]) - _DECAY_DB:
+    """Give the finding for a marker after which the pipe sounds on."""
+    tail = audio.whole_tail
+    early_frames = int(_EARLY_S * tail.rate)
+    # Finding the note's end is slow, and most releases have plainly died away by then.
+    if _has_died_away(audio, after_frames=early_frames):
         return None
-    # After enough of the true sustain for the search to compare with.
-    frames = (tail.end_frame - tail.marker_frame) * note.rate // tail.rate
-    sustain = note.held(note.sustain_frame, note.sustain_frame + 3 * note.rate)
-    joined = np.concatenate([sustain, tail.beside(note, tail.marker_frame, frames)], axis=1)
+    sounding_frames = _frames_sounding_after_marker(audio)
+    if sounding_frames is None or sounding_frames < early_frames:
+        return None
+    end_frame = tail.marker_frame + sounding_frames
+    message = f"the pipe stops at frame {end_frame}, {sounding_frames / tail.rate:.2f} s after the marker"
+    path = audio.release.file.name
+    return Finding(path, "early-marker", WARNING, message, size=sounding_frames, better_frame=end_frame)
+
+
+def _has_died_away(audio: JointAudio, *, after_frames: int) -> bool:
+    """Tell whether the release is over or faint in the quarter second that starts so long after its marker."""
+    tail = audio.whole_tail
+    start = tail.marker_frame - tail.first_frame + after_frames
+    later = tail.audio[:, start : start + tail.rate // 4]
+    return not later.size or level_db(later) < _sustain_db(audio) - _DIED_AWAY_DB
+
+
+def _frames_sounding_after_marker(audio: JointAudio) -> int | None:
+    """Find how long after the marker the note ends, in frames of the release. None if it has no end."""
+    note = audio.note
+    tail = audio.whole_tail
+    # The release may be a file of its own, at another rate, so it is joined to the sustain at the rate of the note.
+    release_frames = (tail.end_frame - tail.marker_frame) * note.rate // tail.rate
+    release = tail.beside(note, tail.marker_frame, release_frames)
+    sustain = note.held(note.sustain_frame, note.sustain_frame + _COMPARED_SUSTAIN_S * note.rate)
+    joined = np.concatenate([sustain, release], axis=1)
+
     shape = find_shape(joined, note.rate)
     if not shape or shape.is_cut:
         return None
-    end = find_note_end(joined, note.rate, note.period_frames, 0, shape.fallen_frame)
-    late = (end - sustain.shape[1]) * tail.rate // note.rate
-    if late < least:
-        return None
-    message = f"the pipe stops at frame {tail.marker_frame + late}, {late / tail.rate:.2f} s after the marker"
-    return Finding(audio.release.file.name, "early-marker", WARNING, message, late, tail.marker_frame + late)
+    end_frame = find_note_end(joined, note.rate, note.period_frames, steady_frame=0, fallen_frame=shape.fallen_frame)
+    return (end_frame - sustain.shape[1]) * tail.rate // note.rate

@@ -23,24 +23,36 @@ from organtool.loader.audio.formats import open_recording
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import Attack, Joint
 
-PLOTS = "organtool-plots"
+PLOTS = "organtool-plots"  # the folder of the plots, inside the copy
 MOST_LOOPS = 16  # that LoopAuditioneer shows
+
+_STATUS_ORDER = ("failed", "marked", "unchanged")  # in which the files are listed
 
 
 @dataclass(frozen=True)
 class MarkRun:
-    files: list[Marked]  # the doubtful first
+    """The result of marking a set."""
+
+    files: list[Marked]  # the failed first, and then the doubtful
     problems: list[Problem]
 
     def document(self) -> dict[str, Any]:
-        return {"files": [one.row() for one in self.files]}
+        """Give what `organtool mark --json` prints."""
+        return {"files": [marked.row() for marked in self.files]}
 
 
 def mark_options(loops: int, redo: Iterable[str], repair: bool, crossfade: bool) -> MarkOptions:
+    """Check the user's choices, which `mark_set` describes. Raises UsageError for one that is not allowed."""
     if not 1 <= loops <= MOST_LOOPS:
         raise UsageError(f"{loops} loops are out of range", f"Give 1 to {MOST_LOOPS}")
-    kinds = (word.strip().lower() for text in ([redo] if isinstance(redo, str) else redo) for word in text.split(","))
-    return MarkOptions(loops, frozenset(choice(MarkKind, kind) for kind in kinds if kind), repair, crossfade)
+    return MarkOptions(most_loops=loops, redo=_kinds_to_redo(redo), repair=repair, crossfade=crossfade)
+
+
+def _kinds_to_redo(redo: Iterable[str]) -> frozenset[MarkKind]:
+    """Read the kinds from one text or from several. Each may name more than one, with commas between them."""
+    joined = redo if isinstance(redo, str) else ",".join(redo)
+    words = [word.strip().lower() for word in joined.split(",")]
+    return frozenset(choice(MarkKind, word) for word in words if word)
 
 
 def mark_set(
@@ -77,64 +89,91 @@ def mark_set(
     """
     options = mark_options(loops, redo, repair, crossfade)
     plan = make_plan(Source.of(source, ranks, files, definition, use_definition))
+    out_folder = None if out is None else Path(out)
     with library_workers(executor, progress) as workers:
-        return run_mark(
-            plan, None if out is None else Path(out), options, workers, plots=plots, dry_run=dry_run
-        ).document()
+        return run_mark(plan, out_folder, options, workers, plots=plots, dry_run=dry_run).document()
 
 
 def run_mark(
     plan: Plan, out: Path | None, options: MarkOptions, workers: Workers, *, plots: bool, dry_run: bool
 ) -> MarkRun:
+    """Mark the files of a plan, and write the copy and the plots to `out`. A dry run writes only the plots."""
     if plots and out is None:
         raise UsageError("the plots need a place", "Give -o FOLDER; with --dry-run only they are written")
+    # This comes first so that an unfit output folder is refused before the long work.
     targets = copy_targets(plan.sample_set, plan.path, out) if out else {}
+
     files = workers.map(partial(mark_file, options), find_tasks(plan))
     settle_pitches(files)
-    problems = [one.problem for one in files if one.problem]
-    with locked(out if plots or not dry_run else None):
-        if out and not dry_run:
-            targets = renamed(targets, files, is_defined=plan.sample_set.definition is not None)
-            problems += write_copy(
-                targets, files_edited_by_mark(files), out, earlier_changes(plan.path) or None, workers.progress
-            )
-        if out and plots:
-            drawn = [(one, Joint(Attack(one.task.file), None)) for one in files if one.marks]
-            name_outputs([joint for _, joint in drawn])
-            workers.map(_plot, [(one, out / PLOTS / f"{joint.stem}.png") for one, joint in drawn])
-    order = {"failed": 0, "marked": 1, "unchanged": 2}
-    return MarkRun(sorted(files, key=lambda one: (order[one.status], -len(one.doubts))), list(dict.fromkeys(problems)))
+    problems = [marked.problem for marked in files if marked.problem]
+
+    if out and (plots or not dry_run):
+        with locked(out):
+            if not dry_run:
+                targets = renamed(targets, files, is_defined=plan.sample_set.definition is not None)
+                # The record of what `fix` has changed in this set goes along into the copy.
+                record = earlier_changes(plan.path) or None
+                problems += write_copy(targets, files_edited_by_mark(files), out, record, workers.progress)
+            if plots:
+                _write_plots(files, out / PLOTS, workers)
+    return MarkRun(sorted(files, key=_listing_order), problems=list(dict.fromkeys(problems)))
 
 
 def files_edited_by_mark(files: list[Marked]) -> EditedFiles:
+    """Give, for each file that has new marks, a function that makes its new content."""
     return {
-        one.task.file: partial(_content, one.task.file, one.marks, one.crossfade_frames) for one in files if one.marks
+        marked.task.file: partial(_marked_content, marked.task.file, marked.marks, marked.crossfade_frames)
+        for marked in files
+        if marked.marks
     }
-
-
-def _content(file: File, marks: Marks, crossfade_frames: int) -> bytes:
-    return marked_bytes(file.read(), marks, crossfade_frames)
 
 
 def renamed(targets: dict[Path, File], files: list[Marked], *, is_defined: bool) -> dict[Path, File]:
-    """What has become WAV is named so, unless a definition knows it by its name or that name is taken."""
-    turned = {
-        on_disk(one.task.file.path)
-        for one in files
-        if one.marks and not one.task.file.member and (one.needs_wav or (one.crossfaded and one.is_packed))
-    }
-    taken, result = {str(target).lower() for target in targets}, {}
+    """Give `targets` with the suffix .wav for each file that becomes WAV.
+
+    A file keeps its name if a definition knows it by that name, if it lies in a package, or if the new one is taken.
+    """
+    if is_defined:
+        return dict(targets)
+    converted = [marked.task.file for marked in files if marked.becomes_wav]
+    converted_paths = {on_disk(file.path) for file in converted if not file.member}
+    # Names are compared in lower case, because many drives do not tell the cases apart.
+    taken_names = {str(target).lower() for target in targets}
+    new_targets = {}
     for target, file in targets.items():
-        wanted = target.with_suffix(".wav")
-        is_free = not is_defined and on_disk(file.path) in turned and str(wanted).lower() not in taken
-        taken |= {str(wanted).lower()} if is_free else set()
-        result[wanted if is_free else target] = file
-    return result
+        wav_target = target.with_suffix(".wav")
+        wav_name = str(wav_target).lower()
+        if on_disk(file.path) in converted_paths and wav_name not in taken_names:
+            taken_names.add(wav_name)
+            new_targets[wav_target] = file
+        else:
+            new_targets[target] = file
+    return new_targets
 
 
-def _plot(task: tuple[Marked, Path]) -> None:
+def _listing_order(marked: Marked) -> tuple[int, int]:
+    return _STATUS_ORDER.index(marked.status), -len(marked.doubts)
+
+
+def _marked_content(file: File, marks: Marks, crossfade_frames: int) -> bytes:
+    return marked_bytes(file.read(), marks, crossfade_frames)
+
+
+def _write_plots(files: list[Marked], folder: Path, workers: Workers) -> None:
+    """Draw each file that has new marks."""
+    drawn = [marked for marked in files if marked.marks]
+    # Outputs are named by joint, so each file poses as a joint to get a name that no other has.
+    joints = [Joint(Attack(marked.task.file), release=None) for marked in drawn]
+    name_outputs(joints)
+    paths = [folder / f"{joint.stem}.png" for joint in joints]
+    workers.map(_write_plot, list(zip(drawn, paths, strict=True)))
+
+
+def _write_plot(file_and_path: tuple[Marked, Path]) -> None:
+    """Draw one file as it is with its new marks."""
     from organtool.views.marks_plot import write_marks_plot  # noqa: PLC0415 (loads matplotlib)
 
-    one, path = task
-    content = _content(one.task.file, one.marks, one.crossfade_frames)
-    write_marks_plot(open_recording(one.task.file.name, memoryview(content)), one.doubts, path)
+    marked, path = file_and_path
+    file = marked.task.file
+    content = _marked_content(file, marked.marks, marked.crossfade_frames)
+    write_marks_plot(open_recording(file.name, memoryview(content)), marked.doubts, path)

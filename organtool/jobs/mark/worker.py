@@ -1,4 +1,8 @@
-"""Find the marks of each file of a set. This is what a worker does."""
+"""Find the marks of each file of a set.
+
+`find_tasks` lists the files, a worker runs `mark_file` on each, and `settle_pitches` then compares them by rank. This
+module knows what the set and the options ask of a file. `mender/marking.py` knows how to find it in the sound.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
@@ -10,19 +14,27 @@ from organtool.choices import Engine, MarkKind
 from organtool.editor.marks import Marks, can_hold_marks
 from organtool.errors import InputError, OrgantoolError, Problem, unexpected
 from organtool.jobs.check import examine_group
+from organtool.loader.audio.recording import Recording
 from organtool.loader.files import File
-from organtool.loader.model import Joint
+from organtool.loader.model import Joint, Place
 from organtool.loader.reader import Reader
 from organtool.mender.marking import Marking, Wanted, find_marks
 from organtool.mender.octaves import settle_octaves
 from organtool.settings import Settings
 
-_LOOP_FAULTS = ("loop-click", "loop-level")
-_MARKER_FAULTS = ("blocked-marker", "early-marker", "marker-inside-loop")
+# The findings of `check` that `--repair` mends with new loops, and those that it mends with a new marker.
+_LOOP_FAULTS = frozenset({"loop-click", "loop-level"})
+_MARKER_FAULTS = frozenset({"blocked-marker", "early-marker", "marker-inside-loop"})
+
+# A pitch is tagged only between these MIDI notes. Note 0 reads as no tag, and note 140 is 26 kHz, beyond hearing.
+_LOWEST_TAGGED_NOTE = 1
+_BEYOND_TAGGED_NOTES = 140
 
 
 @dataclass(frozen=True)
 class MarkOptions:
+    """The user's choices for `mark`. `mark_set` describes them."""
+
     most_loops: int = 3
     redo: frozenset[MarkKind] = frozenset()
     repair: bool = False
@@ -31,6 +43,8 @@ class MarkOptions:
 
 @dataclass
 class Task:
+    """One file to be marked, with the joints that show what it is used for."""
+
     file: File
     joints: list[Joint] = field(default_factory=list)  # all of one attack
 
@@ -40,16 +54,30 @@ class Task:
 
     @property
     def is_lone_release(self) -> bool:
-        return self.joints[0].pipe is not None and not self.joints[0].pipe.attacks
+        """Whether the file is the release of a pipe that has no attack. It then stands as the attack of its joint."""
+        pipe = self.joints[0].pipe
+        return pipe is not None and not pipe.attacks
+
+    @property
+    def place(self) -> Place:
+        """The first rank and key that play the file."""
+        return self.joints[0].places[0]
+
+    @property
+    def joints_ending_here(self) -> list[Joint]:
+        """The joints whose last file this is: as their release, or as an attack that has none."""
+        return [joint for joint in self.joints if joint.files[-1] == self.file]
 
 
 @dataclass
 class Marked:
+    """The result of marking one file."""
+
     task: Task
     marking: Marking = field(default_factory=Marking)
     rate: int = 0
     needs_wav: bool = False  # its format cannot hold the marks for an engine
-    is_packed: bool = False
+    is_packed: bool = False  # it is WavPack
     repaired: list[str] = field(default_factory=list)  # the codes of the findings
     crossfaded: bool = False
     problem: Problem | None = None
@@ -60,49 +88,79 @@ class Marked:
 
     @property
     def crossfade_frames(self) -> int:
-        return self.crossfaded * (self.marking.crossfade_ms or 0) * self.rate // 1000
+        """The length of the crossfade that is blended into the audio, or 0."""
+        if not self.crossfaded:
+            return 0
+        return (self.marking.crossfade_ms or 0) * self.rate // 1000
+
+    @property
+    def becomes_wav(self) -> bool:
+        """Whether the marked copy is WAV although the file is not. WavPack stays so unless its audio changes."""
+        return bool(self.marks) and (self.needs_wav or (self.crossfaded and self.is_packed))
 
     @property
     def status(self) -> str:
-        return "failed" if self.problem else "marked" if self.marks else "unchanged"
+        if self.problem:
+            return "failed"
+        return "marked" if self.marks else "unchanged"
+
+    @property
+    def reason(self) -> str | None:
+        """Why the file gets no marks, or None if it does."""
+        if self.problem:
+            return str(self.problem)
+        if self.marks:
+            return None
+        return self.marking.reason or "it lacks nothing"
 
     @property
     def doubts(self) -> list[str]:
-        fade_ms = None if self.crossfaded else self.marking.crossfade_ms
-        seam = [f"no seam is clean; a loop crossfade of {fade_ms} ms would hide it (--crossfade)"] if fade_ms else []
-        return seam + self.marking.doubts
+        """The reasons for which the user should listen to this file."""
+        doubts = list(self.marking.doubts)
+        crossfade_ms = self.marking.crossfade_ms
+        if crossfade_ms and not self.crossfaded:
+            doubts.insert(0, f"no seam is clean; a loop crossfade of {crossfade_ms} ms would hide it (--crossfade)")
+        return doubts
 
     def row(self) -> dict[str, Any]:
-        marks, marking = self.marks, self.marking
+        """Give the file's row of `organtool mark --json`."""
+        marks = self.marks
+        marking = self.marking
         return {
             "path": self.task.file.name,
             "status": self.status,
-            "reason": str(self.problem) if self.problem else None if marks else marking.reason or "it lacks nothing",
-            "loops": marks.loops and [list(loop) for loop in marks.loops],
+            "reason": self.reason,
+            "loops": None if marks.loops is None else [list(loop) for loop in marks.loops],
             "seams_db": [round(seam.mismatch_db, 1) for seam in marking.seams],
             "crossfade_ms": marking.crossfade_ms,
             "crossfaded": self.crossfaded,
             "marker_frame": marks.marker_frame,
             "marker_removed": marks.drops_marker,
             "joint_db": None if marking.joint_db is None else round(marking.joint_db, 1),
-            "pitch_note": marks.pitch_note and round(marks.pitch_note, 3),
+            "pitch_note": None if marks.pitch_note is None else round(marks.pitch_note, 3),
             "repaired": self.repaired,
             "doubts": self.doubts,
         }
 
 
 def find_tasks(plan: Plan) -> list[Task]:
+    """List the files of a plan by name, each with the joints of the first attack that it belongs to."""
     tasks: dict[File, Task] = {}
-    for is_attack in (True, False):  # a file that is both counts as an attack
-        for joint in plan.joints:
-            file = joint.files[0 if is_attack else -1]
-            task = tasks.setdefault(file, Task(file))
-            if not task.joints or (joint.attack == task.joints[0].attack and (is_attack or not task.is_attack)):
-                task.joints.append(joint)
+    # The attacks go first, so that a file which is both an attack and a release counts as an attack.
+    for joint in plan.joints:
+        task = tasks.setdefault(joint.attack.file, Task(joint.attack.file))
+        if not task.joints or joint.attack == task.joints[0].attack:
+            task.joints.append(joint)
+    for joint in plan.joints:
+        release_file = joint.files[-1]
+        task = tasks.setdefault(release_file, Task(release_file))
+        if not task.joints or (joint.attack == task.joints[0].attack and not task.is_attack):
+            task.joints.append(joint)
     return sorted(tasks.values(), key=lambda task: task.file.name)
 
 
 def mark_file(options: MarkOptions, task: Task) -> Marked:
+    """Find the marks of one file. Whatever goes wrong is kept in the result, so that the other files carry on."""
     try:
         return _mark(options, task)
     except InputError as error:
@@ -113,65 +171,89 @@ def mark_file(options: MarkOptions, task: Task) -> Marked:
         return Marked(task, problem=Problem.of(unexpected(error, task.file.name)))
 
 
+def settle_pitches(marked: list[Marked]) -> None:
+    """Add a pitch to the marks of each file that wants one, once its rank has settled the octave."""
+    files_by_rank = defaultdict(list)
+    for file in marked:
+        if file.marking.pitch:
+            files_by_rank[file.task.place.rank].append(file)
+    for files in files_by_rank.values():
+        keys = [file.task.place.key for file in files]
+        pitches = [file.marking.pitch for file in files if file.marking.pitch]
+        for file, settled in zip(files, settle_octaves(keys, pitches), strict=True):
+            marking = file.marking
+            if marking.wants_pitch and _LOWEST_TAGGED_NOTE <= settled.note < _BEYOND_TAGGED_NOTES:
+                marking.marks = replace(marking.marks, pitch_note=settled.note)
+                if settled.doubt:
+                    marking.doubts.append(settled.doubt)
+
+
 def _mark(options: MarkOptions, task: Task) -> Marked:
-    reader, lead = Reader(), task.joints[0]
-    recording, data = reader.recording(task.file), memoryview(reader.content(task.file))
-    if lead.skip_reason and not task.is_lone_release:
+    reader = Reader()
+    # The file is opened first, so that a missing or damaged noise fails too.
+    recording = reader.recording(task.file)
+    content = memoryview(reader.content(task.file))
+    if task.joints[0].skip_reason and not task.is_lone_release:
         return Marked(task, Marking(reason="it is percussive"))
-    faults = _faults(task) if options.repair else []
-    codes, own = (
-        {finding.code for finding in faults},
-        [joint.release for joint in task.joints if joint.files[-1] == task.file and joint.release],
-    )
-    is_defined = any(release.is_defined for release in (lead.pipe.releases if lead.pipe else ()))
-    has_separate = lead.pipe is not None and any(not release.embedded for release in lead.pipe.releases)
-    wanted = Wanted(
-        options.most_loops,
-        new_loops=MarkKind.LOOPS in options.redo,
-        bad_loops=frozenset(finding.loop for finding in faults if finding.loop),
-        new_marker=MarkKind.MARKER in options.redo or not codes.isdisjoint(_MARKER_FAULTS),
-        clears_way=options.repair,
-        new_pitch=MarkKind.PITCH in options.redo or "pitch-tag" in codes,
-        is_release=not task.is_attack,
-        may_loop=not lead.attack.loops,
-        # Under a definition, a new cue beside the pipe's own releases would be played at random among them.
-        may_have_marker=not (task.is_attack and is_defined and has_separate and recording.marker_frame is None),
-    )
-    marking = find_marks(recording, wanted)
-    if faults and (lead.attack.loops or any(release.marker_frame is not None for release in own)):
+
+    faults = _repairable_faults(task) if options.repair else []
+    marking = find_marks(recording, _wanted(options, task, recording, faults))
+    if faults and _is_overridden_by_definition(task):
         marking.doubts.append("the definition sets its loops or its cue point, and so overrides the file")
-    is_crossfaded = options.crossfade and bool(marking.crossfade_ms)
     return Marked(
         task,
         marking,
-        recording.rate,
-        not can_hold_marks(data),
-        recording.format == "WavPack",
-        sorted(codes),
-        is_crossfaded,
+        rate=recording.rate,
+        needs_wav=not can_hold_marks(content),
+        is_packed=recording.format == "WavPack",
+        repaired=sorted({fault.code for fault in faults}),
+        crossfaded=options.crossfade and bool(marking.crossfade_ms),
     )
 
 
-def _faults(task: Task) -> list[Finding]:
-    """What `check` says of this file that new marks can mend."""
-    joints = [joint for joint in task.joints if joint.files[-1] == task.file][:1] or task.joints[:1]
-    found = (one for _, _, findings in examine_group(Settings(), Engine.TABLE, joints) for one in findings)
-    return [
-        one
-        for one in found
-        if one.path == task.file.name
-        and (one.code in _LOOP_FAULTS + _MARKER_FAULTS or (one.code == "pitch-tag" and one.severity != NOTE))
-    ]
+def _wanted(options: MarkOptions, task: Task, recording: Recording, faults: list[Finding]) -> Wanted:
+    """Decide what to ask for, from the options, the file's use in the set, and the faults that are to be repaired."""
+    codes = {fault.code for fault in faults}
+    return Wanted(
+        most_loops=options.most_loops,
+        new_loops=MarkKind.LOOPS in options.redo,
+        bad_loops=frozenset(fault.loop for fault in faults if fault.loop),
+        new_marker=MarkKind.MARKER in options.redo or bool(codes & _MARKER_FAULTS),
+        clears_way=options.repair,
+        new_pitch=MarkKind.PITCH in options.redo or "pitch-tag" in codes,
+        is_release=not task.is_attack,
+        may_loop=not task.joints[0].attack.loops,  # the definition's loops would override any in the file
+        may_have_marker=not _would_cue_add_a_release(task, recording),
+    )
 
 
-def settle_pitches(marked: list[Marked]) -> None:
-    by_rank = defaultdict(list)
-    for one in marked:
-        if one.marking.pitch:
-            by_rank[one.task.joints[0].places[0].rank].append((one.task.joints[0].places[0].key, one.marking))
-    for members in by_rank.values():
-        notes = settle_octaves([key for key, _ in members], [marking.pitch for _, marking in members if marking.pitch])
-        for (_, marking), (note, doubt) in zip(members, notes, strict=True):
-            if marking.wants_pitch and 1 <= note < 140:
-                marking.marks = replace(marking.marks, pitch_note=note)
-                marking.doubts += [doubt] * bool(doubt)
+def _would_cue_add_a_release(task: Task, recording: Recording) -> bool:
+    """Tell whether a new cue would make an engine play an attack's tail at random among its pipe's defined releases."""
+    pipe = task.joints[0].pipe
+    if not pipe or not task.is_attack or recording.marker_frame is not None:
+        return False
+    has_definition = any(release.is_defined for release in pipe.releases)
+    has_release_files = any(not release.embedded for release in pipe.releases)
+    return has_definition and has_release_files
+
+
+def _is_overridden_by_definition(task: Task) -> bool:
+    """Tell whether the definition sets loops or a cue point, which an engine takes in place of the file's."""
+    if task.joints[0].attack.loops:
+        return True
+    return any(joint.release and joint.release.marker_frame is not None for joint in task.joints_ending_here)
+
+
+def _repairable_faults(task: Task) -> list[Finding]:
+    """List the findings of `check` in this file that new marks can mend."""
+    # One joint is enough. One that ends in this file shows the faults of its marker as well as those of its loops.
+    joint = (task.joints_ending_here or task.joints)[0]
+    (examined,) = examine_group(Settings(), Engine.TABLE, [joint])
+    return [finding for finding in examined.findings if finding.path == task.file.name and _is_repairable(finding)]
+
+
+def _is_repairable(finding: Finding) -> bool:
+    if finding.code == "pitch-tag":
+        # A mere note is about a mixture's tag, which should stay, or about a missing one, which is given anyway.
+        return finding.severity != NOTE
+    return finding.code in _LOOP_FAULTS | _MARKER_FAULTS

@@ -1,0 +1,140 @@
+"""Examine a whole set: share its attacks among the workers, and gather their findings with those of the set itself."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any
+
+from organtool.batch.outcome import Pairs, Status, real_joints, results
+from organtool.batch.parallel import Progress, Workers, library_workers
+from organtool.batch.plan import Plan, Source, by_attack, make_plan
+from organtool.checks.choices import choice_findings
+from organtool.checks.codes import ERROR, NOTE, TOLD_ONCE_PER_FILE, WARNING, Finding
+from organtool.choices import Engine, choice
+from organtool.editor.copy import EditedFiles
+from organtool.errors import InputError, Problem
+from organtool.jobs.check.worker import HEARD_KEY_OFFS, Checked, examine_group, problem_finding
+from organtool.loader.files import PathLike
+from organtool.loader.model import Joint
+from organtool.measures.hearing import Heard
+from organtool.settings import Settings
+
+# The severity of what the loader notices in a set, by its code. Any other notice is a note.
+_NOTICE_SEVERITIES = {"engine-refuses": ERROR, "definition": WARNING}
+
+
+@dataclass(frozen=True)
+class Examination:
+    """The result of checking a set."""
+
+    engine: Engine
+    pairs: Pairs[Checked]
+    by_joint: list[list[Finding]]  # in step with `pairs`
+    findings: list[Finding]  # worst first, each once
+
+    @classmethod
+    def of_unreadable(cls, error: InputError, engine: str | None) -> "Examination":
+        """Make the result for a set that could not be opened. The error is its only finding."""
+        finding = problem_finding(Problem.of(error), Status.FAILED)
+        return cls(choice(Engine, engine or Engine.TABLE), pairs=[], by_joint=[], findings=[finding])
+
+    def document(self) -> dict[str, Any]:
+        """Give what `organtool check --json` prints."""
+        heard = self.heard
+        return {
+            "engine": self.engine.value,
+            "joints": len(self.pairs),
+            "key_offs": heard.row() if heard else None,
+            "findings": [finding.row() for finding in self.findings],
+        }
+
+    @property
+    def heard(self) -> Heard | None:
+        """The mean key-off of all joints, or None if none could be played."""
+        by_joint = [checked.heard for _, checked in results(self.pairs)]
+        return Heard.mean_of(by_joint) if by_joint else None
+
+
+def check_set(
+    source: PathLike,
+    *,
+    engine: str | None = None,
+    window: float | None = None,
+    fade: float | None = None,
+    ranks: Sequence[str] = (),
+    files: Sequence[str] = (),
+    definition: str | None = None,
+    use_definition: bool = True,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Find what is wrong with a set, and return what `organtool check --json` prints.
+
+    A damaged file raises nothing: it is a finding. `engine` is "grandorgue" or "table", and by default that of the
+    definition. The other arguments are those of `align_set`.
+    """
+    settings = Settings(window_s=window, fade_s=fade)
+    try:
+        plan = make_plan(Source.of(source, ranks, files, definition, use_definition))
+    except InputError as error:
+        return Examination.of_unreadable(error, engine).document()
+    with library_workers(executor, progress) as workers:
+        return examine(plan, settings, plan.sample_set.engine(engine), workers).document()
+
+
+def examine(
+    plan: Plan,
+    settings: Settings,
+    engine: Engine,
+    workers: Workers,
+    edits: EditedFiles | None = None,
+    key_offs: int = HEARD_KEY_OFFS,
+) -> Examination:
+    """Examine the joints of a plan as `engine` would play them, listening to `key_offs` key-offs of each.
+
+    The files in `edits` are examined as they would be after their edits.
+    """
+    examine_attack = partial(examine_group, settings, engine, edits=edits, key_offs=key_offs)
+    examined = list(chain.from_iterable(workers.map(examine_attack, by_attack(plan.joints))))
+    pairs = real_joints([(joint, outcome) for joint, outcome, _ in examined])
+
+    findings_by_stem = defaultdict(list, {joint.stem: findings for joint, _, findings in examined})
+    for stem, finding in choice_findings(_playable_joints_of_whole_attacks(plan, pairs)):
+        findings_by_stem[stem].append(finding)
+    by_joint = [_worst_first(findings_by_stem[joint.stem]) for joint, _ in pairs]
+
+    all_findings = _worst_first(chain(_set_findings(plan), *by_joint))
+    return Examination(engine, pairs, by_joint, findings=_without_repeats(all_findings))
+
+
+def _playable_joints_of_whole_attacks(plan: Plan, pairs: Pairs[Checked]) -> list[Joint]:
+    """List the joints by which to judge a choice of releases.
+
+    An attack is left out if the user selected only some of its joints, since the others would seem to be missing.
+    """
+    selected_stems = {joint.stem for joint in plan.joints}
+    partly_selected = {joint.attack for joint in plan.every_joint if joint.stem not in selected_stems}
+    playable = [joint for joint, outcome in pairs if outcome.status is not Status.SKIPPED]
+    return [joint for joint in playable if joint.attack not in partly_selected]
+
+
+def _set_findings(plan: Plan) -> Iterator[Finding]:
+    """Give the findings that belong to no joint: what the loader noticed in the definition or the folders."""
+    for notice in plan.sample_set.notices:
+        yield Finding(notice.file, notice.code, _NOTICE_SEVERITIES.get(notice.code, NOTE), notice.text)
+
+
+def _worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: finding.order)
+
+
+def _without_repeats(findings: list[Finding]) -> list[Finding]:
+    """Keep only the first of the findings that tell of the same fault, as joints that share a file give them."""
+    first_by_fault: dict[tuple[str, str, str], Finding] = {}
+    for finding in findings:
+        detail = "" if finding.code in TOLD_ONCE_PER_FILE else finding.message
+        first_by_fault.setdefault((finding.path, finding.code, detail), finding)
+    return list(first_by_fault.values())

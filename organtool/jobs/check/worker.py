@@ -1,0 +1,154 @@
+"""Examine the joints of one attack, by running the checks on them. This is what a worker does."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from organtool.batch.outcome import Outcome, Status, attempt
+from organtool.checks.attacks import attack_findings
+from organtool.checks.codes import CODES, ERROR, NOTE, WARNING, Finding
+from organtool.checks.files import file_findings, unmarked_finding
+from organtool.checks.grandorgue import grandorgue_findings
+from organtool.checks.markers import heard_findings, marker_findings
+from organtool.checks.releases import release_findings
+from organtool.choices import Engine
+from organtool.editor.copy import EditedFiles
+from organtool.errors import InputError, OrgantoolError, Problem
+from organtool.joint_audio import JointAudio, JointOpener
+from organtool.loader.files import File
+from organtool.loader.model import Joint
+from organtool.loader.reader import Reader
+from organtool.measures.fit import table_fit
+from organtool.measures.hearing import Heard
+from organtool.settings import Settings
+
+# So many key-offs of each joint are listened to. That is quick enough for a whole set, but rough for a single joint.
+HEARD_KEY_OFFS = 12
+
+_ENGINE_CODES = ("engine-refuses", "definition")  # of the findings that come from an engine's own rules
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The figures of a joint that could be played."""
+
+    mismatch_db: float  # by table
+    heard: Heard  # in the chosen engine
+    worst_position: int  # of the roughest key-off that was heard
+
+
+class ExaminedJoint(NamedTuple):
+    """A joint, how the attempt to play it ended, and all that was found in it."""
+
+    joint: Joint
+    outcome: Outcome[Checked]
+    findings: list[Finding]
+
+
+def examine_group(
+    settings: Settings,
+    engine: Engine,
+    group: list[Joint],
+    edits: EditedFiles | None = None,
+    key_offs: int = HEARD_KEY_OFFS,
+) -> list[ExaminedJoint]:
+    """Examine `group`, which holds joints of one attack. The other arguments are those of `examine`."""
+    reader = Reader(edits or {})
+    examiner = _Examiner(settings, engine, reader, key_offs=key_offs)
+    examined = []
+    engine_findings: list[Finding] = []
+    for joint in group:
+        examined.append(examiner.examine(joint))
+        if joint.pipe and joint.pipe.entry:
+            engine_findings += grandorgue_findings(reader, joint)
+    return [_with_engine_findings(result, engine_findings, group) for result in examined]
+
+
+def problem_finding(problem: Problem, status: Status) -> Finding:
+    """Turn the problem that stopped the work on a joint or a file into a finding."""
+    code = problem.code if problem.code in CODES else "skipped"
+    if status is Status.FAILED:
+        remedy = f"{problem.remedy}." if problem.remedy else ""
+        return Finding(problem.file, code, ERROR, problem.cause, remedy=remedy)
+    return Finding(problem.file, code, NOTE if code == "skipped" else WARNING, problem.cause)
+
+
+class _Examiner:
+    """Runs the checks on the joints of one attack. The attack and each file are examined only once."""
+
+    def __init__(self, settings: Settings, engine: Engine, reader: Reader, *, key_offs: int) -> None:
+        self._settings = settings
+        self._engine = engine
+        self._reader = reader
+        self._key_offs = key_offs
+        self._opener = JointOpener(settings, reader)
+        self._attack_findings: list[Finding] | None = None
+        self._findings_by_file: dict[File, list[Finding]] = {}
+
+    def examine(self, joint: Joint) -> ExaminedJoint:
+        """Examine one joint. Its files are examined even if it cannot be played."""
+        findings: list[Finding] = []
+        outcome = attempt(self._opener, joint, partial(self._play, findings))
+        for file in joint.files:
+            if file not in self._findings_by_file:
+                self._findings_by_file[file] = self._examine_file(file)
+            findings += self._findings_by_file[file]
+        if outcome.problem:
+            findings.append(self._unmarked(joint, outcome.problem) or problem_finding(outcome.problem, outcome.status))
+        for notice in outcome.notices:
+            if notice.code == "oddity":
+                findings.append(Finding(notice.file, notice.code, NOTE, notice.text))
+        return ExaminedJoint(joint, outcome, findings)
+
+    def _play(self, findings: list[Finding], audio: JointAudio) -> Checked:
+        """Measure a joint that could be opened, and add what the checks of its sound find to `findings`."""
+        table = audio.table(self._settings)
+        if self._attack_findings is None:
+            self._attack_findings = list(attack_findings(audio))
+        marker = marker_findings(audio, table, self._settings, self._engine)
+        heard, worst_position = audio.listen(self._engine, table, self._key_offs)
+        findings += [
+            *marker.findings,
+            *release_findings(audio, marker.start_frame),
+            *heard_findings(audio, heard, self._engine),
+            *self._attack_findings,
+        ]
+        mismatch_db = table_fit(table, audio.judged_span).mean_db
+        return Checked(round(mismatch_db, 1), heard, worst_position)
+
+    def _examine_file(self, file: File) -> list[Finding]:
+        try:
+            return list(file_findings(self._reader.recording(file)))
+        except InputError as error:
+            return [problem_finding(Problem.of(error), Status.FAILED)]
+        except OrgantoolError:
+            # A file that is not damaged but has nothing to examine, such as an encrypted one, skips its joint.
+            return []
+
+    def _unmarked(self, joint: Joint, problem: Problem) -> Finding | None:
+        """Give a better finding than "skipped" for an attack without loops that holds a steady note."""
+        if problem.code != "no-loop":
+            return None
+        try:
+            return unmarked_finding(self._reader.recording(joint.attack.file))
+        except OrgantoolError:
+            # The damage has a finding from `_examine_file`.
+            return None
+
+
+def _with_engine_findings(examined: ExaminedJoint, engine_findings: list[Finding], group: list[Joint]) -> ExaminedJoint:
+    """Add what the engine makes of the group's files to one joint, except what concerns another joint's release file.
+
+    These findings are shared because the joint in which one was met may be void, and so never be shown.
+    """
+    release_files = {joint.release.file.name for joint in group if joint.release and not joint.release.embedded}
+    other_release_files = release_files - {group[0].attack.file.name, examined.joint.files[-1].name}
+    shared = [finding for finding in engine_findings if finding.path not in other_release_files]
+    distinct = list(dict.fromkeys(examined.findings + shared))
+    return examined._replace(findings=_without_explained_oddities(distinct))
+
+
+def _without_explained_oddities(findings: list[Finding]) -> list[Finding]:
+    """Drop the notes on what is odd about a file, where the engine's own rules already warn of that file."""
+    explained = {finding.path for finding in findings if finding.code in _ENGINE_CODES and finding.severity != NOTE}
+    return [finding for finding in findings if finding.code != "oddity" or finding.path not in explained]
