@@ -1,3 +1,5 @@
+"""`organtool check`, on synthesised pipes with faults planted in them."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +15,7 @@ from organtool.synth.pipe import REED
 from organtool.synth.wav import split
 
 CLEAN = pipe()
-(START, END), MARKER = CLEAN.loops[0], CLEAN.marker_frame
+START, END = CLEAN.loops[0]
 ATTACK, RELEASE = split(CLEAN)
 
 
@@ -32,9 +34,12 @@ def fading_loop():
 
 
 def blocked():
+    """Make a pipe whose marker is late, and whose loop of whole periods ends just before it."""
     sample = pipe(marker_delay_s=0.04)
-    start, period = sample.loops[0][0], sample.rate / 261.63
-    return replace(sample, loops=((start, start + round((sample.marker_frame - 200 - start) // period * period)),))
+    start = sample.loops[0][0]
+    period_frames = sample.rate / 261.63
+    periods = (sample.marker_frame - 200 - start) // period_frames
+    return replace(sample, loops=((start, start + round(periods * period_frames)),))
 
 
 def beating():
@@ -72,27 +77,22 @@ PLANTED = [
 ]
 
 
+# Planting these spoils the seam or the pitch as well.
+SPOIL_THE_LOOP = ("loop-level", "blocked-marker", "beating")
+
+
 @pytest.mark.parametrize(("code", "files"), PLANTED, ids=[code for code, _ in PLANTED])
 def test_report_7_a_planted_fault_is_found_and_little_else(code, files, tmp_path):
     found = {finding.code for finding in findings(save_all(tmp_path, files))}
-    assert found - (
-        {"loop-click", "loop-level", "pitch-tag"} - {code}
-        if code in ("loop-level", "blocked-marker", "beating")
-        else set()
-    ) == {code}
+    side_effects = {"loop-click", "loop-level", "pitch-tag"} if code in SPOIL_THE_LOOP else set()
+    assert code in found
+    assert found <= {code, *side_effects}
 
 
 def test_clean_pipes_stay_quiet(tmp_path):
     assert findings(FIXTURES / "pipes") == []
-    assert (
-        findings(
-            save_all(
-                tmp_path,
-                {"a/060.wav": CLEAN, "b/060.wav": ATTACK, "b/rel00150/060.wav": RELEASE, "b/rel/060.wav": RELEASE},
-            )
-        )
-        == []
-    )
+    files = {"a/060.wav": CLEAN, "b/060.wav": ATTACK, "b/rel00150/060.wav": RELEASE, "b/rel/060.wav": RELEASE}
+    assert findings(save_all(tmp_path, files)) == []
 
 
 @needs("wavpack")
@@ -106,12 +106,8 @@ def test_the_command_lists_worst_first_and_fails_only_on_errors(tmp_path):
     late = pipe(marker_delay_s=0.01)
     save_all(tmp_path, {"060.wav": late, "061.wav": RELEASE})
     first, second = run_json("check", tmp_path)["findings"]
-    assert (first["path"], first["code"], first["severity"], second["severity"]) == (
-        "060.wav",
-        "late-marker",
-        "warning",
-        "note",
-    )
+    assert (first["path"], first["code"], first["severity"]) == ("060.wav", "late-marker", "warning")
+    assert second["severity"] == "note"
     assert late.marker_frame - 1764 <= first["better_frame"] < late.marker_frame - 441
     assert first["gain_db"] > 6
     save(tmp_path / "062.wav", b"")
@@ -119,37 +115,41 @@ def test_the_command_lists_worst_first_and_fails_only_on_errors(tmp_path):
 
 
 def test_the_figures_are_for_the_engine_that_is_named(tmp_path):
-    save_all(
-        tmp_path, {"a.organ": odf("Pipe001=a.wav").encode(), "a.wav": pipe(note=48, partials=REED, marker_delay_s=0.02)}
-    )
-    stock, table = run_json("check", tmp_path), run_json("check", tmp_path, "--engine", "table")
+    late_reed = pipe(note=48, partials=REED, marker_delay_s=0.02)
+    save_all(tmp_path, {"a.organ": odf("Pipe001=a.wav").encode(), "a.wav": late_reed})
+    stock = run_json("check", tmp_path)
+    table = run_json("check", tmp_path, "--engine", "table")
     assert (stock["engine"], table["engine"]) == ("grandorgue", "table")
     assert stock["key_offs"]["stray_ms"] > 2 * table["key_offs"]["stray_ms"]
-    late = [next(one for one in result["findings"] if one["code"] == "late-marker") for result in (stock, table)]
-    assert "dB" not in late[0]["message"]
-    assert late[0]["gain_db"] < late[1]["gain_db"]
+    (late_in_stock,) = [finding for finding in stock["findings"] if finding["code"] == "late-marker"]
+    (late_by_table,) = [finding for finding in table["findings"] if finding["code"] == "late-marker"]
+    assert "dB" not in late_in_stock["message"]
+    assert late_in_stock["gain_db"] < late_by_table["gain_db"]
     assert "In GrandOrgue" in run("check", tmp_path).stdout
 
 
 def leftover(cue):
+    """Make an attack that is cut off soon after its loop, but still has a cue."""
     return replace(CLEAN, audio=CLEAN.audio[: END + 3000], marker_frame=cue)
 
 
 @pytest.mark.parametrize("cue", [START + 500, END + 1500])
 def test_a_leftover_cue_gets_no_table_unless_a_definition_plays_it(cue, tmp_path):
     source = save_all(tmp_path / "set", {"A0/060.wav": leftover(cue), "R0/060.wav": RELEASE})
-    own, separate = aligned(source, tmp_path / "out")
-    assert (own["status"], "never dies away" in own["reason"], separate["status"]) == ("skipped", True, "aligned")
-    assert {one.severity for one in findings(source)} == {"note"}
+    own_tail, release_file = aligned(source, tmp_path / "out")
+    assert own_tail["status"] == "skipped"
+    assert "never dies away" in own_tail["reason"]
+    assert release_file["status"] == "aligned"
+    assert {finding.severity for finding in findings(source)} == {"note"}
     save(source / "a.organ", odf("Pipe001=A0/060.wav").encode())
     assert aligned(source, tmp_path / "out")[0]["status"] == "aligned"
-    assert {one.code for one in findings(source)} & {"no-decay", "tiny-release"}
+    assert {finding.code for finding in findings(source)} & {"no-decay", "tiny-release"}
 
 
 def test_an_early_marker_is_told_where_the_pipe_stops(tmp_path):
     sample = pipe(hold_s=3, release_s=1.0, room=1.5)
     early = replace(sample, loops=((20_000, 20_000 + round(168.56 * 100) - 1),), marker_frame=44_100)
-    (finding,) = [one for one in findings(save(tmp_path / "a.wav", early)) if one.code == "early-marker"]
+    (finding,) = [finding for finding in findings(save(tmp_path / "a.wav", early)) if finding.code == "early-marker"]
     assert finding.better_frame == pytest.approx(3 * 44_100, abs=3000)
 
 
@@ -161,7 +161,7 @@ def test_control_curves_are_passed_over_by_name_or_by_content(tmp_path):
         marker_frame=None,
     )
     source = save_all(tmp_path, {"060.wav": CLEAN, "trem/060-TremulantPitchWaveform.wav": curve, "wind/060.wav": curve})
-    assert [(one.path, one.severity) for one in findings(source)] == [("wind/060.wav", "note")]
+    assert [(finding.path, finding.severity) for finding in findings(source)] == [("wind/060.wav", "note")]
 
 
 def test_a_missing_folder_is_one_error(tmp_path):

@@ -1,6 +1,7 @@
 """What GrandOrgue refuses, ignores or reads otherwise."""
 
 import struct
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +15,18 @@ from organtool.editor.marks import cue_body
 from organtool.synth.wav import chunk, marker_chunks, split, wav_bytes
 
 CLEAN = pipe(note=36, hold_s=1.2)
-(START, END), MARKER = CLEAN.loops[0], CLEAN.marker_frame
+START, END = CLEAN.loops[0]
+MARKER = CLEAN.marker_frame
 ATTACK, RELEASE = split(CLEAN)
-WAV, MARKERS = wav_bytes(CLEAN), marker_chunks(CLEAN)
-FORMAT, AUDIO, SAMPLER = WAV[12:36], WAV[36 : -len(MARKERS)], marker_chunks(ATTACK)
+
+# The chunks of the clean pipe's file, from which odd files are put together.
+WAV = wav_bytes(CLEAN)
+MARKERS = marker_chunks(CLEAN)
+FORMAT = WAV[12:36]
+AUDIO = WAV[36 : -len(MARKERS)]
+SAMPLER = marker_chunks(ATTACK)  # the loop without the cue
+
+# The lines that give the pipe a release file in place of its own tail.
 SEPARATE = "Pipe001LoadRelease=N", "Pipe001ReleaseCount=1", "Pipe001Release001=r.wav"
 
 
@@ -26,16 +35,18 @@ def cues(*frames):
 
 
 def defined(folder, content, *lines):
+    """Save a set whose one pipe has this content and these further lines, and give its definition."""
     files = {"a.organ": odf("Pipe001=a.wav", *lines).encode(), "a.wav": content, "r.wav": RELEASE, "b.wav": CLEAN}
     return save_all(folder, files) / "a.organ"
 
 
 def found(source):
-    return {
-        (one["severity"], one["code"]) for one in organtool.check_set(source)["findings"] if one["severity"] != "note"
-    }
+    """Give the severity and code of each error and warning."""
+    findings = organtool.check_set(source)["findings"]
+    return {(finding["severity"], finding["code"]) for finding in findings if finding["severity"] != "note"}
 
 
+# Each case is the content of the pipe's file, and then any lines of its definition.
 REFUSED = {
     "extensible": (riff(encoded(CLEAN.audio, "PCM_24", "WAVEX")[12:], MARKERS),),
     "32-bit integers": (wav_bytes(CLEAN, "PCM_32"),),
@@ -136,22 +147,20 @@ def test_a_healthy_pipe_and_sections_that_are_never_loaded(tmp_path):
         "Pipe001=gone.wav",
     )
     findings = organtool.check_set(defined(tmp_path, CLEAN, *unused))["findings"]
-    assert [(one["severity"], one["code"]) for one in findings if one["code"] != "rough-key-off"] == [
-        ("note", "unused-section")
-    ] * 2
+    kinds = [(finding["severity"], finding["code"]) for finding in findings if finding["code"] != "rough-key-off"]
+    assert kinds == [("note", "unused-section")] * 2
 
 
 def test_a_pitch_fraction_counts_by_itself_and_a_missing_tag_is_measured(tmp_path):
     assert found(defined(tmp_path, CLEAN, "Pipe001MIDIPitchFraction=80")) == {("warning", "pitch-tag")}
     assert found(defined(tmp_path, replace(CLEAN, note=36.8), "Pipe001MIDIPitchFraction=0")) == set()
     findings = organtool.check_set(defined(tmp_path, replace(CLEAN, note=0)))["findings"]
-    assert "65.4 Hz" in next(one["message"] for one in findings if one["code"] == "pitch-tag")
+    assert "65.4 Hz" in next(finding["message"] for finding in findings if finding["code"] == "pitch-tag")
 
 
 def test_a_package_must_be_stored_and_spelt_exactly(tmp_path):
     files = {"a.organ": odf("Pipe001=a.wav"), "a.wav": CLEAN}
     assert found(package(tmp_path / "good.orgue", files)) == set()
-    assert found(package(tmp_path / "packed.orgue", files, 8)) == {("error", "engine-refuses")}
-    assert found(package(tmp_path / "case.orgue", {**files, "a.organ": odf("Pipe001=A.wav")})) == {
-        ("error", "engine-refuses")
-    }
+    assert found(package(tmp_path / "packed.orgue", files, zipfile.ZIP_DEFLATED)) == {("error", "engine-refuses")}
+    misspelt = {**files, "a.organ": odf("Pipe001=A.wav")}
+    assert found(package(tmp_path / "case.orgue", misspelt)) == {("error", "engine-refuses")}

@@ -1,3 +1,5 @@
+"""`organtool mark`, on synthesised notes whose end and pitch are known."""
+
 import io
 import subprocess
 import zipfile
@@ -39,24 +41,49 @@ NOISE = 0.1 * np.random.RandomState(0).randn(60_000, 2)
 
 
 def raw(audio, rate=RATE, subtype="PCM_16", container="WAV"):
+    """Encode audio as a recorder would, without any markers."""
     stream = io.BytesIO()
     soundfile.write(stream, audio, rate, subtype, format=container)
     return stream.getvalue()
 
 
 def marked(tmp_path, content, name="060.wav", **options):
-    (row,) = organtool.mark_set(save(tmp_path / "set" / name, content).parent, tmp_path / "out", **options)["files"]
-    return row, opened(next(iter(tree(tmp_path / "out").values())))
+    """Mark a set of one file in `tmp_path`, and give its row and the recording that was written."""
+    source = save(tmp_path / "set" / name, content).parent
+    (row,) = organtool.mark_set(source, tmp_path / "out", **options)["files"]
+    (written,) = tree(tmp_path / "out").values()
+    return row, opened(written)
 
 
 def codes(source):
-    return {one["code"] for one in organtool.check_set(source)["findings"]}
+    return {finding["code"] for finding in organtool.check_set(source)["findings"]}
 
 
 def with_thump():
+    """Make a note with a loud burst of noise about a second after its end."""
     audio = pipe(hold_s=HOLD_S, release_s=1.6).audio
     audio[135_000:141_000] += 3 * NOISE[:6000]
     return replace(NOTE, audio=audio.clip(-0.98, 0.98))
+
+
+def with_speech_and_decay(steady, *, speech_s, end_s, decay_s):
+    """Let a steady sound, shaped (frames, channels), rise at its start and die away from `end_s`."""
+    time_s = np.arange(len(steady))[:, None] / RATE
+    rise = np.minimum(time_s / speech_s, 1)
+    decay = np.exp(-np.maximum(time_s - end_s, 0) / decay_s)
+    return steady * rise * decay
+
+
+def many_beating_partials():
+    """Make a note whose partials each beat at their own speed, so that it never repeats."""
+    random = np.random.RandomState(1)
+    time_s = np.arange(3 * RATE)[:, None] / RATE
+    steady = 0
+    for number in range(1, 25):
+        hz = 220 * number + random.uniform(-3, 3)
+        phase_by_channel = 6 * random.rand(2)
+        steady += 0.03 * np.sin(2 * np.pi * hz * time_s + phase_by_channel)
+    return with_speech_and_decay(steady, speech_s=0.05, end_s=2.3, decay_s=0.08)
 
 
 NOTES = {
@@ -84,12 +111,12 @@ def test_a_raw_note_gets_clean_loops_its_true_end_and_its_pitch(name, tmp_path):
 
 
 def test_a_celestes_loops_span_whole_beats(tmp_path):
-    at = np.arange(5 * RATE)[:, None]
-    audio = 0.2 * (np.sin(2 * np.pi * 440 * at / RATE) + 0.7 * np.sin(2 * np.pi * 441.3 * at / RATE))
-    _, recording = marked(
-        tmp_path, raw(audio * np.minimum(at / 2000, 1) * np.exp(-np.maximum(at - 4.4 * RATE, 0) / 3000))
-    )
-    beats = np.diff(recording.loops).ravel() * 1.3 / RATE
+    beat_hz = 1.3
+    phase_per_hz = 2 * np.pi * np.arange(5 * RATE)[:, None] / RATE
+    steady = 0.2 * np.sin(440 * phase_per_hz) + 0.14 * np.sin((440 + beat_hz) * phase_per_hz)
+    audio = with_speech_and_decay(steady, speech_s=0.045, end_s=4.4, decay_s=0.07)
+    _, recording = marked(tmp_path, raw(audio))
+    beats = np.diff(recording.loops).ravel() * beat_hz / RATE
     assert len(beats) == 3
     assert abs(beats - beats.round()).max() < 0.01
 
@@ -98,9 +125,12 @@ def test_split_files_get_only_what_they_need(tmp_path):
     attack, release = split(NOTE)
     files = {"060.wav": raw(attack.audio), "rel/060.wav": raw(release.audio), "rel2/060.wav": raw(NOTE.audio[70_000:])}
     organtool.mark_set(save_all(tmp_path / "set", files), tmp_path / "out")
-    first, cut, longer = (opened(tree(tmp_path / "out")[name]) for name in files)
-    assert (bool(first.loops), first.marker_frame, cut.loops, cut.marker_frame, longer.loops) == (True, None, (), 0, ())
-    assert HOLD_S - 0.05 < (70_000 + longer.marker_frame) / RATE < HOLD_S + 0.01
+    attack_only, cut_at_the_end, cut_in_the_sustain = (opened(tree(tmp_path / "out")[name]) for name in files)
+    assert attack_only.loops
+    assert attack_only.marker_frame is None
+    assert cut_at_the_end.loops == cut_in_the_sustain.loops == ()
+    assert cut_at_the_end.marker_frame == 0
+    assert HOLD_S - 0.05 < (70_000 + cut_in_the_sustain.marker_frame) / RATE < HOLD_S + 0.01
 
 
 @pytest.mark.parametrize(
@@ -114,7 +144,8 @@ def test_split_files_get_only_what_they_need(tmp_path):
 )
 def test_what_cannot_be_looped_is_copied_with_the_reason(audio, reason, tmp_path):
     row, _ = marked(tmp_path, raw(audio))
-    assert (row["status"], reason in row["reason"]) == ("unchanged", True)
+    assert row["status"] == "unchanged"
+    assert reason in row["reason"]
     assert tree(tmp_path / "out") == tree(tmp_path / "set")
 
 
@@ -161,12 +192,7 @@ def test_other_formats_become_wav(container, tmp_path):
 
 
 def test_a_seam_that_cannot_be_clean_is_named_and_crossfaded_on_request(tmp_path):
-    random, at = np.random.RandomState(1), np.arange(3 * RATE) / RATE
-    partials = sum(
-        np.sin(2 * np.pi * (220 * number + random.uniform(-3, 3)) * at + random.rand(2, 1) * 6)
-        for number in range(1, 25)
-    )
-    audio = (0.03 * partials * np.minimum(at / 0.05, 1) * np.exp(-np.maximum(at - 2.3, 0) / 0.08)).T
+    audio = many_beating_partials()
     row, plain = marked(tmp_path / "a", raw(audio))
     assert f"crossfade of {row['crossfade_ms']} ms" in row["doubts"][0]
     row, blended = marked(tmp_path / "b", raw(audio), crossfade=True)
@@ -176,7 +202,8 @@ def test_a_seam_that_cannot_be_clean_is_named_and_crossfaded_on_request(tmp_path
     assert abs(blended.read(end, end + 1) - blended.read(start - 1, start)).max() < 1e-4
 
 
-(START, END), LATE = NOTE.loops[0], pipe(hold_s=HOLD_S, release_s=1.0, marker_delay_s=0.04)
+START, END = NOTE.loops[0]
+LATE = pipe(hold_s=HOLD_S, release_s=1.0, marker_delay_s=0.04)
 FAULTY = {
     "loop-click": replace(NOTE, loops=((START, END), (START, END - 40))),
     "marker-inside-loop": replace(NOTE, marker_frame=END - 200),
@@ -216,20 +243,14 @@ def test_the_command_puts_doubts_first_and_a_package_stays_one(tmp_path):
         "c.wav": b"RIFF",
     }
     source = package(tmp_path / "a.orgue", files)
-    assert [row["path"] for row in run_json("mark", source, "--dry-run", code=1)["files"]] == [
-        "c.wav",
-        "b.wav",
-        "a.wav",
-    ]
+    rows = run_json("mark", source, "--dry-run", code=1)["files"]
+    assert [row["path"] for row in rows] == ["c.wav", "b.wav", "a.wav"]
     assert list(tmp_path.iterdir()) == [source]
     assert run("mark", source, "-o", tmp_path / "out", "--plots", code=1).stdout.startswith("Listen to these:\n  b.wav")
     assert set(tree(tmp_path / "out")) == {"a.orgue", "organtool-plots/a.png", "organtool-plots/b.png"}
     assert zipfile.ZipFile(tmp_path / "out/a.orgue").namelist() == list(files)
-    assert [row["status"] for row in aligned(tmp_path / "out/a.orgue", tmp_path / "t")] == [
-        "aligned",
-        "aligned",
-        "failed",
-    ]
+    rows = aligned(tmp_path / "out/a.orgue", tmp_path / "t")
+    assert [row["status"] for row in rows] == ["aligned", "aligned", "failed"]
 
 
 def test_the_source_is_never_written_to(tmp_path):
@@ -245,12 +266,16 @@ def test_the_real_engine_plays_a_marked_copy_through_its_loops_and_into_its_rele
     source = save_all(tmp_path / "set", {"a.wav": raw(NOTE.audio), "b.wav": packed(tmp_path, raw(NOTE.audio))})
     real_engine.write_definition(source / "a.organ", [real_engine.Pipe(source / name) for name in ("a.wav", "b.wav")])
     organtool.mark_set(source, tmp_path / "out")
-    notes = [real_engine.Note(36 + at, at * 307_200, at * 307_200 + 230_400) for at in range(2)]
+    notes = [real_engine.Note(36, 0, 230_400), real_engine.Note(37, 307_200, 537_600)]
     audio = real_engine.play(tmp_path / "out/a.organ", notes, {"SamplesPerBuffer": 512}).audio
     tail = NOTE.audio[opened(tree(tmp_path / "out")["a.wav"]).marker_frame + 8000 :]
     for note in notes:
         held = audio[note.on + 20_000 : note.off]
-        levels = held[: len(held) // 1686 * 1686].reshape(-1, 2 * 1686).std(1)
+        ten_periods = 1686
+        levels = held[: len(held) // ten_periods * ten_periods].reshape(-1, 2 * ten_periods).std(1)
         assert levels.max() / levels.min() < 1.15
+        # A click at a seam would bend the waveform more sharply than the recording ever does.
         assert abs(np.diff(held, 2, axis=0)).max() < 1.2 * abs(np.diff(NOTE.audio, 2, axis=0)).max()
-        assert min(residual_db(audio[note.off + 8000 :][:2000], tail[entry:][:2000]) for entry in range(2300)) < -40
+        # Well after the fade, the engine plays the recorded tail, from whichever entry it chose.
+        played = audio[note.off + 8000 :][:2000]
+        assert min(residual_db(played, tail[entry:][:2000]) for entry in range(2300)) < -40
