@@ -30,7 +30,8 @@ _GOOD_PERCENTILE = 15
 # A note that usually fits worse than this, as ranks that beat do, has no knee in its curve.
 _WORST_STEADY_DB = -7.0
 
-# The sound must have fitted for most of so long, or the fit is an accident of the decay.
+# The sound must have fitted for most of so long, or the fit is an accident of the decay. Clean recordings seldom need
+# this: it guards against a tail that drifts back into step for a moment.
 _LASTING_S = 0.05
 _LASTING_SHARE = 0.8
 

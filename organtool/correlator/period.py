@@ -28,7 +28,8 @@ _SEMITONE = 0.06  # as a share of a period
 
 _LAGS_PER_FRAME = 2  # the upper partials of a top pipe fall between frames
 _SHORTEST_PERIOD_FRAMES = 2  # that sampled audio can hold
-_LEAST_SIMILARITY = 0.2  # a lower peak is too far from repeating to be a candidate
+# A lower peak is far from repeating. Leaving those out spares fitting the many small peaks of a noisy sound.
+_LEAST_SIMILARITY = 0.2
 
 # A candidate fits about as well as another if its misfit is within this factor and margin. With wider ones, a strong
 # upper partial would pass for the period. With narrower ones, chance would favour a multiple of it.

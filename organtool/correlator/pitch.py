@@ -34,10 +34,11 @@ _PRESENT_SHARE = 1e-4
 _STANDING_OUT_FACTOR = 30
 _SURROUNDINGS_WIDTH = 0.15
 
-# A sound without a period still has a pitch if most of its power lies in a few bins: together no wider than this, and
-# no more than one bin in so many. Noise spreads its power more widely.
+# A sound without a period still has a pitch if most of its power lies in a few bins: together no wider than this.
+# Noise spreads its power more widely.
 _TONAL_SHARE = 0.6
 _TONAL_WIDTH_HZ = 60
+# At rates under 6 kHz, that width would be too much of the spectrum. It is then only one bin in so many.
 _BINS_PER_TONAL_BIN = 50
 # Its pitch is then that of the lowest partial within 13 dB of the strongest. A weaker one may be hum or rumble.
 _STRONG_SHARE = 0.05

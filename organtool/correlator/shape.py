@@ -27,7 +27,8 @@ _ONSET_DB = 20
 
 # A gap this brief never ends a note.
 _BRIEF_GAP_S = 0.15
-# Nor does the trough of a beat. Larger limits would take in slower and deeper beats, but might join two notes.
+# Nor does the trough of a beat. The limit on its length guards against joining two notes of a take, where a long reverb
+# or a loud blower keeps the gap between them shallow.
 _LONGEST_TROUGH_S = 1.5
 _DEEPEST_TROUGH_DB = 24.0
 

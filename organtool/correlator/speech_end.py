@@ -13,7 +13,7 @@ _LOOKED_AT_S = 4
 # A loop that starts too early repeats the speech, so the speech is given at least this time and these periods.
 _SHORTEST_SPEECH_S = 0.25
 _SHORTEST_SPEECH_PERIODS = 15
-# A note that never settles still needs room for its loops.
+# Pipes speak sooner than this. It guards the room for loops in a long note that keeps changing.
 _LONGEST_SPEECH_S = 2
 
 # A moment is like the sustain if it is as near to the usual spectrum as this percentile of the sustain's own moments.
