@@ -43,7 +43,8 @@ def fit_cosine(before: Floats, at: Floats, after: Floats, reach: float = USUAL_R
     shift = np.arctan(tangent) / np.arccos(cosine)
     height = at * np.sqrt(1 + tangent * tangent)
 
-    # A point with a neighbour twice as high is at the foot of a slope, whatever the fit says.
+    # A point with a neighbour twice as high is at the foot of a slope. Ordinary pipes never need this, but near the
+    # Nyquist frequency, where the cosine is clipped, the fit could raise such a point to a false peak.
     is_near_top = at > 0.5 * np.maximum(before, after)
     is_peak = (abs(shift) <= reach) & is_near_top & (at > _LOWEST_PEAK)
     return np.where(is_peak, shift, 0), np.where(is_peak, height, at)

@@ -26,7 +26,8 @@ _TRIAL_TOLERANCE = 6e-4
 _SPEECH_SEGMENTS = 4
 # Of the rest it takes one segment in this many. More would judge the windows better, and leave less to be saved.
 _TRIAL_SPACING = 8
-# A window is judged by its best peak in each period, but in no fewer hops than this, which keeps the judging quick.
+# A window is judged by its best peak in each period, but in no fewer hops than this, which leaves fewer values to
+# compare in the treble.
 _SHORTEST_STRETCH_HOPS = 4
 # Windows are added until the mean mismatch is within this of what all of them reach together.
 _WORTH_SWEEPING_DB = 0.03

@@ -26,7 +26,8 @@ HARD = {name: pipe(voice) for name, voice in organ.FIXTURES.items()} | {
 def test_tables_come_close_to_the_exhaustive_search(name, tmp_path):
     sample = HARD[name]
     path = save(tmp_path / "take.wav", sample)
-    table, result = organtool.align_sample(path), organtool.compare_set(path)
+    table = organtool.align_sample(path)
+    result = organtool.compare_set(path)
     for rows in (result["sustain"], result["attack"]):
         ours, limit = rows["organtool"], rows["exhaustive"]
         assert ours["mismatch_db"] <= limit["mismatch_db"] + 0.75
@@ -49,7 +50,8 @@ def test_report_9_a_tremulant_defeats_a_fixed_period_but_not_a_table(tmp_path):
 
 @pytest.mark.parametrize("name", organ.FIXTURES)
 def test_the_fixtures_are_what_the_generator_makes(name):
-    stored, made = opened((FIXTURES / "pipes" / f"{name}.wav").read_bytes()), synthesise(organ.FIXTURES[name])
+    stored = opened((FIXTURES / "pipes" / f"{name}.wav").read_bytes())
+    made = synthesise(organ.FIXTURES[name])
     assert (stored.loops, stored.marker_frame) == (made.loops, made.marker_frame)
     assert abs(stored.read().T - made.audio).max() < 2 / 32768
 
