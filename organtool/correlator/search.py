@@ -110,8 +110,8 @@ def _cheapest_slots(slots: Slots, costs: Floats) -> Ints:
     offsets = slots.offsets(winners, np.arange(len(winners)))
     overshooting = np.flatnonzero(offsets > slots.latest_offset)
     if len(overshooting):
-        costs[:, overshooting] += _overshoot_costs(slots.all_offsets(overshooting), slots.latest_offset)
-        winners[overshooting] = costs[:, overshooting].argmin(axis=0)
+        extra_costs = _overshoot_costs(slots.all_offsets(overshooting), slots.latest_offset)
+        winners[overshooting] = (costs[:, overshooting] + extra_costs).argmin(axis=0)
     return winners
 
 
