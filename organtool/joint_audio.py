@@ -1,10 +1,13 @@
-"""Hand a joint from the loader to the correlator. The rooms above work on the result."""
+"""Hand a joint from the loader to the correlator.
+
+`JointOpener` reads a joint's files and refuses what cannot be aligned. The rooms above work on its result, a
+`JointAudio`, which makes the joint's tables, its model of GrandOrgue and its key-offs when they are first needed.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-
-import numpy as np
+from typing import NamedTuple
 
 from organtool.choices import Curve, Engine, Playback
 from organtool.correlator.build import build_table, choose_start, make_sweep, needed_span
@@ -16,43 +19,65 @@ from organtool.loader.model import Attack, Joint, Release
 from organtool.loader.names import key_of
 from organtool.loader.reader import Reader, read_note, read_tail, release_span
 from organtool.measures.fades import frames_to_hear, with_best_fade
-from organtool.measures.faults import end_span, is_subsonic, level_db
+from organtool.measures.faults import end_span, is_subsonic, level_db, opening_frames
 from organtool.measures.hearing import Ear, Heard
+from organtool.measures.positions import spread_over_phases
 from organtool.player.crossfade import KeyOff, aligned_key_off, unaligned_key_off
-from organtool.player.grandorgue import GrandOrgue, default_fade_ms, summed_peak
+from organtool.player.grandorgue import GrandOrgue, summed_peak
+from organtool.player.grandorgue_fade import default_fade_ms
 from organtool.settings import Settings
 from organtool.sounds import Note, Tail, spread_positions
 from organtool.table import Table
 
 # A note may play faster than it was recorded: seven semitones cover temperaments, transposers and tremulants.
 _RETUNING_MARGIN = 1.5
+# An engine acts on a key-off at the end of a buffer, so a note may run on a little past its hold limit.
 _BUFFER_MARGIN_S = 0.05
+# The whole tail starts this long before its marker. That covers the furthest move, 0.5 s, and a window before it.
 _WHOLE_TAIL_BEFORE_S = 0.8
+# Key-offs are heard from this long into a note, even if its loops start later, since most notes end before those.
 _SPOKEN_S = 0.5
-_CURVE_HZ = 11.0  # faster than a tremulant, and lower than any pipe
-_ENDLESS_DB = 6.0
+# Spreading key-offs over the phases moves each by up to a period, so it needs a span of several.
+_LEAST_PERIODS_FOR_PHASES = 3
+
+# A signal that is slower than this is a control curve. It lies above a tremulant's rate, and below a 32' pipe.
+_CURVE_HZ = 11.0
+# A tail that falls by less than this, to half its amplitude, is taken for a note that goes on sounding.
+_LEAST_FALL_DB = 6.0
 _TOO_SHORT_TO_TELL_S = 0.05
+# A level needs only some of the frames. The steps are prime, so that few periods keep step with them.
+_TAIL_LEVEL_STEP = 3
+_SUSTAIN_LEVEL_STEP = 97
 
 
 @dataclass
 class JointAudio:
+    """One attack and one release with their audio, ready to be aligned, played and measured."""
+
     joint: Joint
     release: Release
+    """The joint's release, or the changed one after `with_marker`."""
     note: Note
     tail: Tail
+    """Only as much of the release as aligning needs. `whole_tail` has the rest."""
     attack_recording: Recording
     release_recording: Recording
     start_frame: int
+    """The earliest frame of the release that a table may enter: the marker, less any lead-in."""
     notices: list[Notice]
     opener: "JointOpener"
-    sweeps: dict[Settings, Sweep]  # shared by the joints of one attack
+    sweeps: dict[Settings, Sweep]
+    """The transformed note, which all joints of one attack share."""
     _tables: dict[Settings, Table] = field(default_factory=dict, init=False)
 
     @property
     def earliest_marker_frame(self) -> int:
-        """A marker may be moved back only as far as the loops of its own file."""
-        own = self.note.loops if self.release.file == self.joint.attack.file else ()
-        return max((end + 1 for _, end in (*own, *self.release_recording.loops)), default=0)
+        """The first frame after all loops of the release's own file. A marker may be moved back only this far."""
+        loops = list(self.release_recording.loops)
+        if self.release.file == self.joint.attack.file:
+            # A definition may have given the note other loops than the file's.
+            loops += self.note.loops
+        return max((end + 1 for _, end in loops), default=0)
 
     @property
     def judged_span(self) -> tuple[int, int]:
@@ -61,19 +86,32 @@ class JointAudio:
         if self.release.max_hold_ms is not None:
             held_frames = max(self.release.max_hold_ms * self.note.rate // 1000, 1)
             stop = min(stop, self.joint.attack.start_frame + held_frames)
-        return self.note.sustain_frame if self.note.sustain_frame < stop else stop // 2, stop
+        start = self.note.sustain_frame if self.note.sustain_frame < stop else stop // 2
+        return start, stop
+
+    @cached_property
+    def whole_tail(self) -> Tail:
+        """The release to its end, and from well before its marker."""
+        recording = self.release_recording
+        end = self.release.end_frame or recording.frames
+        before = int(_WHOLE_TAIL_BEFORE_S * recording.rate)
+        return read_tail(recording, self.tail.marker_frame, end_frame=end, before_frames=before, after_frames=end)
+
+    def with_marker(self, marker_frame: int) -> "JointAudio":
+        """The joint as it would be with its marker at this frame, and without a lead-in."""
+        if marker_frame == self.tail.marker_frame == self.start_frame:
+            return self
+        tail = replace(self.whole_tail, marker_frame=marker_frame)
+        release = replace(self.release, marker_frame=marker_frame)
+        return replace(self, tail=tail, release=release, start_frame=marker_frame)
 
     def table(self, settings: Settings) -> Table:
+        """The joint's table, which is built once for each choice of settings."""
         if settings not in self._tables:
-            self._tables[settings] = self._table(settings)
+            self._tables[settings] = self._build_table(settings)
         return self._tables[settings]
 
-    def _table(self, settings: Settings) -> Table:
-        reach = None
-        if self.release.max_hold_ms is not None:
-            speed = _RETUNING_MARGIN * 2 ** (max(self.joint.tuning_cents, 0) / 1200)
-            hold_s = self.release.max_hold_ms / 1000 + _BUFFER_MARGIN_S
-            reach = self.joint.attack.start_frame + int(hold_s * speed * self.note.rate)
+    def _build_table(self, settings: Settings) -> Table:
         if settings not in self.sweeps:
             self.sweeps[settings] = make_sweep(self.note, settings)
         try:
@@ -82,7 +120,7 @@ class JointAudio:
                 self.tail,
                 settings,
                 self.start_frame,
-                reach_frames=reach,
+                reach_frames=self._furthest_position(),
                 defined_fade_ms=self.release.fade_ms,
                 sweep=self.sweeps[settings],
                 follows_held_note=self.release.max_hold_ms is None and not self.release.may_be_short,
@@ -92,28 +130,54 @@ class JointAudio:
         is_fade_set = settings.fade_s or self.release.fade_ms
         return table if is_fade_set else with_best_fade(self.note, self.tail, table, self.judged_span)
 
-    @cached_property
-    def whole_tail(self) -> Tail:
-        """The release to its end and from well before its marker, where `tail` has only what aligning needs."""
-        recording = self.release_recording
-        end, before = self.release.end_frame or recording.frames, int(_WHOLE_TAIL_BEFORE_S * recording.rate)
-        return read_tail(recording, self.tail.marker_frame, end, before, end)
+    def _furthest_position(self) -> int | None:
+        """How far a note can get within the release's hold limit, or None without a limit."""
+        if self.release.max_hold_ms is None:
+            return None
+        speed = _RETUNING_MARGIN * 2 ** (max(self.joint.tuning_cents, 0) / 1200)
+        hold_s = self.release.max_hold_ms / 1000 + _BUFFER_MARGIN_S
+        return self.joint.attack.start_frame + int(hold_s * speed * self.note.rate)
 
     @cached_property
     def grandorgue(self) -> GrandOrgue:
-        pipe, attack = self.joint.pipe, self.joint.attack
-        peak, recording = summed_peak(self.note.audio[:, attack.start_frame :]), self.attack_recording
-        for number, other in enumerate(pipe.attacks if pipe and pipe.entry else ()):
-            with suppress(OrgantoolError):  # that attack's own row reports it
-                if not number:
-                    recording = self.opener.reader.recording(other.file)
-                if other != attack and other.tremulant == attack.tremulant:
-                    peak = max(peak, summed_peak(self.opener.note(other, self.joint.pitch_hz)[0].audio))
-        unity_note = int(recording.pitch_note or 0) if not pipe or pipe.key_number is None else pipe.key_number
+        """The model of this joint in GrandOrgue."""
+        pipe = self.joint.pipe
+        unity_note = self._unity_note()
+        attack_peak = self._attack_peak()
         fade_ms = self.release.fade_ms or (pipe and pipe.fade_ms) or default_fade_ms(unity_note)
-        return GrandOrgue(self.note, self.whole_tail, int(fade_ms), unity_note, peak)
+        return GrandOrgue(self.note, self.whole_tail, int(fade_ms), unity_note=unity_note, attack_peak=attack_peak)
+
+    def _defined_attacks(self) -> list[Attack]:
+        """All attacks of the pipe in a GrandOrgue definition. Without such a definition there are none."""
+        pipe = self.joint.pipe
+        return pipe.attacks if pipe and pipe.entry else []
+
+    def _unity_note(self) -> int:
+        """The note that GrandOrgue takes the pipe for: the definition's, or the pitch tag of its first attack, or 0."""
+        pipe = self.joint.pipe
+        if pipe and pipe.key_number is not None:
+            return pipe.key_number
+        recording = self.attack_recording
+        if attacks := self._defined_attacks():
+            # A bad attack is reported with its own joints.
+            with suppress(OrgantoolError):
+                recording = self.opener.reader.recording(attacks[0].file)
+        return int(recording.pitch_note or 0)
+
+    def _attack_peak(self) -> float:
+        """The peak of all attacks that this release can follow, by which GrandOrgue scales its levels."""
+        attack = self.joint.attack
+        peak = summed_peak(self.note.audio[:, attack.start_frame :])
+        for other in self._defined_attacks():
+            if other != attack and other.tremulant == attack.tremulant:
+                # A bad attack is reported with its own joints.
+                with suppress(OrgantoolError):
+                    peak = max(peak, summed_peak(self.opener.note(other, self.joint.pitch_hz).note.audio))
+        return peak
 
     def key_off(self, way: Playback | Engine, table: Table, position: float, curve: Curve = Curve.MATCHED) -> KeyOff:
+        """The key-off at a position, played in this way. GrandOrgue uses neither the table nor the curve."""
+        # An `Engine` equals the `Playback` of the same name, as both are strings.
         if way == Playback.GRANDORGUE:
             return self.grandorgue.key_off(position, self.joint.attack.start_frame)
         if way == Playback.UNALIGNED:
@@ -121,118 +185,155 @@ class JointAudio:
         return aligned_key_off(table, self.note, position, curve)
 
     def positions(self, count: int, seed: int = 0) -> list[int]:
-        """Key-offs by which to judge the joint, from half a second into the note or from its sustain.
+        """Key-offs by which to judge the joint, from half a second into the note, or from its sustain if sooner.
 
         They cover the time and the phases of the pipe evenly, also together with those of other seeds.
         """
         start, stop = self.judged_span
-        start, period = (
-            min(start, self.joint.attack.start_frame + int(_SPOKEN_S * self.note.rate)),
-            self.note.period_frames,
-        )
-        if not period or stop - start < 3 * period:
-            return spread_positions(start, stop, count, None, seed).tolist()
-        positions = spread_positions(start, stop - int(period), count, None, seed)
-        phases = self.table(Settings()).lookup(positions).offset * self.note.rate / self.tail.rate
-        wanted = period * (np.arange(count) + seed * count) * (2**0.5 - 1)
-        return (positions + (wanted - phases) % period).astype(int).tolist()
+        start = min(start, self.joint.attack.start_frame + int(_SPOKEN_S * self.note.rate))
+        period_frames = self.note.period_frames
+        if not period_frames or stop - start < _LEAST_PERIODS_FOR_PHASES * period_frames:
+            return spread_positions(start, stop, count, seed=seed).tolist()
+        return spread_over_phases(self.table(Settings()), (start, stop), period_frames, count=count, seed=seed).tolist()
 
     @cached_property
     def ear(self) -> Ear:
+        """The ear for this joint's key-offs, which all callers share for the sake of what it remembers."""
         return Ear(self.note, self.whole_tail)
 
     def listen(self, way: Playback | Engine, table: Table, count: int) -> tuple[Heard, int]:
-        """The mean of so many key-offs, and the position of the roughest."""
+        """The mean figures of `count` key-offs, and the position of the roughest."""
         heard = {position: self.ear.hear(self.key_off(way, table, position)) for position in self.positions(count)}
-        return Heard.mean_of(heard.values()), max(heard, key=lambda position: heard[position].roughness_percent)
+        roughest_position = max(heard, key=lambda position: heard[position].roughness_percent)
+        return Heard.mean_of(heard.values()), roughest_position
 
-    def with_marker(self, marker_frame: int) -> "JointAudio":
-        """The joint as it would be with its marker moved."""
-        if marker_frame == self.tail.marker_frame == self.start_frame:
-            return self
-        tail = replace(self.whole_tail, marker_frame=marker_frame)
-        return replace(
-            self, tail=tail, start_frame=marker_frame, release=replace(self.release, marker_frame=marker_frame)
-        )
+
+class OpenedAttack(NamedTuple):
+    """An attack's note with its period, the file that it came from, and what was odd about that."""
+
+    note: Note
+    recording: Recording
+    notices: list[Notice]
 
 
 @dataclass
 class JointOpener:
-    """Measures each attack once, for all of its joints."""
+    """Opens joints. It reads and measures each attack only once, for all of its joints."""
 
     settings: Settings = field(default_factory=Settings)
     reader: Reader = field(default_factory=Reader)
-    _notes: dict[Attack, tuple[Note, Recording, list[Notice]]] = field(default_factory=dict)
+    _attacks: dict[Attack, OpenedAttack] = field(default_factory=dict)
     _sweeps: dict[Attack, dict[Settings, Sweep]] = field(default_factory=dict)
     _refusals: dict[Attack, OrgantoolError] = field(default_factory=dict)
 
-    def note(self, attack: Attack, pitch_hz: float | None = None) -> tuple[Note, Recording, list[Notice]]:
-        if attack not in self._notes and attack not in self._refusals:
+    def open(self, joint: Joint) -> JointAudio:
+        """Read a joint. Raises `InputError` for a bad file, and `NothingToAlignError` for files that make no joint."""
+        attack_name = joint.attack.file.name
+        if joint.skip_reason:
+            # The file is opened all the same, since a missing noise is still a missing file.
+            self.reader.recording(joint.attack.file)
+            raise NothingToAlignError(joint.skip_reason, file=attack_name)
+        note, attack_recording, attack_notices = self.note(joint.attack, joint.pitch_hz)
+
+        release = joint.release
+        if release is None:
+            remedy = "Give the pipe a release with the same tremulant tag"
+            raise NothingToAlignError("no release can follow this attack", remedy, attack_name, code="no-release")
+        recording = self.reader.recording(release.file)
+        tail, release_notices = self._read_tail(joint.attack, note, release, recording)
+        if not release.is_defined:
+            _require_decay(joint, release, note, tail, recording)
+
+        return JointAudio(
+            joint=joint,
+            release=release,
+            note=note,
+            tail=tail,
+            attack_recording=attack_recording,
+            release_recording=recording,
+            start_frame=self._start_frame(joint, release, note, tail, recording),
+            notices=list(dict.fromkeys([*joint.notices, *attack_notices, *release_notices])),
+            opener=self,
+            sweeps=self._sweeps.setdefault(joint.attack, {}),
+        )
+
+    def note(self, attack: Attack, pitch_hz: float | None = None) -> OpenedAttack:
+        """Read an attack, with `pitch_hz` as a hint to its period. One that failed raises the same error again."""
+        if attack not in self._attacks and attack not in self._refusals:
             try:
-                recording, key = self.reader.recording(attack.file), key_of(attack.file.name)
-                note, notices = read_note(attack, recording)
-                hint_hz = pitch_hz or recording.pitch_hz or (note_hz(key) if key else None)
-                note = with_period(note, hint_hz)
-                if is_subsonic(note.audio[:, note.sustain_frame :], note.rate, _CURVE_HZ):
-                    raise NothingToAlignError("is a slow curve, such as a tremulant's, and no sound")
-                self._notes[attack] = note, recording, notices
+                self._attacks[attack] = self._read_attack(attack, pitch_hz)
             except OrgantoolError as error:
                 self._refusals[attack] = error
         if attack in self._refusals:
             raise self._refusals[attack]._in_file(attack.file.name)
-        return self._notes[attack]
+        return self._attacks[attack]
 
     def has_note(self, attack: Attack) -> bool:
-        return attack in self._notes
+        """Whether this attack has been read without an error."""
+        return attack in self._attacks
 
-    def open(self, joint: Joint) -> JointAudio:
-        name = joint.attack.file.name
-        if joint.skip_reason:
-            self.reader.recording(joint.attack.file)  # a missing noise is still a missing file
-            raise NothingToAlignError(joint.skip_reason, "", name)
-        note, attack_recording, of_attack = self.note(joint.attack, joint.pitch_hz)
-        if joint.release is None:
-            remedy = "Give the pipe a release with the same tremulant tag"
-            raise NothingToAlignError("no release can follow this attack", remedy, name, "no-release")
-        release, recording = joint.release, self.reader.recording(joint.release.file)
-        tail, of_release = self._tail(joint.attack, note, release, recording)
-        if not release.is_defined:
-            _require_decay(joint, release, note, tail, recording)
-        start = self._start(joint, release, note, tail, recording)
-        notices = list(dict.fromkeys([*joint.notices, *of_attack, *of_release]))
-        sweeps = self._sweeps.setdefault(joint.attack, {})
-        return JointAudio(joint, release, note, tail, attack_recording, recording, start, notices, self, sweeps)
+    def _read_attack(self, attack: Attack, pitch_hz: float | None) -> OpenedAttack:
+        recording = self.reader.recording(attack.file)
+        note, notices = read_note(attack, recording)
+        named_key = key_of(attack.file.name)
+        named_hz = note_hz(named_key) if named_key else None
+        note = with_period(note, pitch_hz or recording.pitch_hz or named_hz)
+        if is_subsonic(note.audio[:, note.sustain_frame :], note.rate, _CURVE_HZ):
+            raise NothingToAlignError("is a slow curve, such as a tremulant's, and no sound")
+        return OpenedAttack(note, recording, notices)
 
-    def _start(self, joint: Joint, release: Release, note: Note, tail: Tail, recording: Recording) -> int:
-        """All tables of one release share a start, so that an engine keeps one piece of it."""
-        if self.settings.lead_in_s and joint.lead_attack and joint.lead_attack != joint.attack:
-            try:
-                note = self.note(joint.lead_attack, joint.pitch_hz)[0]
-            except OrgantoolError:
-                return tail.marker_frame  # that attack's own row reports it
-            tail = self._tail(joint.lead_attack, note, release, recording)[0]
-        return choose_start(note, tail, self.settings)
-
-    def _tail(self, attack: Attack, note: Note, release: Release, recording: Recording) -> tuple[Tail, list[Notice]]:
+    def _read_tail(
+        self, attack: Attack, note: Note, release: Release, recording: Recording
+    ) -> tuple[Tail, list[Notice]]:
+        """Read as much of a release as aligning it with this note needs."""
         marker, end, notices = release_span(attack, note.frames, release, recording)
-        return read_tail(
-            recording, marker, end, *needed_span(note, self.settings, recording.rate, frames_to_hear(note))
-        ), notices
+        before, after = needed_span(note, self.settings, recording.rate, heard_frames=frames_to_hear(note))
+        tail = read_tail(recording, marker, end_frame=end, before_frames=before, after_frames=after)
+        return tail, notices
+
+    def _start_frame(self, joint: Joint, release: Release, note: Note, tail: Tail, recording: Recording) -> int:
+        """The frame at which the release starts with its lead-in.
+
+        The lead attack chooses it for all tables of the release, so that an engine keeps only one piece of the file.
+        """
+        lead_attack = joint.lead_attack
+        if not self.settings.lead_in_s or not lead_attack or lead_attack == joint.attack:
+            return choose_start(note, tail, self.settings)
+        try:
+            lead_note = self.note(lead_attack, joint.pitch_hz).note
+        except OrgantoolError:
+            # A bad attack is reported with its own joints.
+            return tail.marker_frame
+        lead_tail, _ = self._read_tail(lead_attack, lead_note, release, recording)
+        return choose_start(lead_note, lead_tail, self.settings)
 
 
 def tail_fall_db(note: Note, tail: Tail, recording: Recording, end_frame: int) -> float:
-    """How far a release has fallen near its end, from the note or from its own start."""
+    """How far a release has fallen near its end, from the note or from its own start, whichever is louder."""
+    marker_index = tail.marker_frame - tail.first_frame
+    opening = tail.audio[:, marker_index : marker_index + opening_frames(tail.rate)]
+    opening_db = level_db(opening[:, ::_TAIL_LEVEL_STEP])
+    sustain_db = level_db(note.audio[:, note.sustain_frame :: _SUSTAIN_LEVEL_STEP])
     start, stop = end_span(end_frame - tail.marker_frame, tail.rate)
-    opening = tail.audio[:, tail.marker_frame - tail.first_frame :][:, : tail.rate // 20]
-    full_db = max(level_db(opening[:, ::3]), level_db(note.audio[:, note.sustain_frame :: 97]))
-    return full_db - level_db(recording.read(tail.marker_frame + start, tail.marker_frame + stop)[:, ::3])
+    ending = recording.read(tail.marker_frame + start, tail.marker_frame + stop)
+    return max(opening_db, sustain_db) - level_db(ending[:, ::_TAIL_LEVEL_STEP])
 
 
 def _require_decay(joint: Joint, release: Release, note: Note, tail: Tail, recording: Recording) -> None:
-    """With a table for a leftover cue, an engine would let the note sound on."""
-    is_spare = release.embedded and joint.pipe is not None and any(not one.embedded for one in joint.pipe.releases)
-    if recording.frames - tail.marker_frame < _TOO_SHORT_TO_TELL_S * tail.rate and not is_spare:
+    """Refuse a tail that never dies away. With a table for such a leftover cue, an engine would let the note sound on.
+
+    The tail of an attack whose pipe also has separate releases is spare. It gets no benefit of the doubt when it is
+    very short, and leaving it out is no fault of the set.
+    """
+    has_separate_release = joint.pipe is not None and any(not other.embedded for other in joint.pipe.releases)
+    is_spare = release.embedded and has_separate_release
+    is_too_short_to_tell = recording.frames - tail.marker_frame < _TOO_SHORT_TO_TELL_S * tail.rate
+    if is_too_short_to_tell and not is_spare:
         return
-    if tail_fall_db(note, tail, recording, recording.frames) < _ENDLESS_DB:
-        cause, remedy = "its tail never dies away, so it is no release", "Remove the cue, or export the whole tail"
-        raise NothingToAlignError(cause, remedy, release.file.name, "skipped" if is_spare else "no-decay")
+    if tail_fall_db(note, tail, recording, recording.frames) < _LEAST_FALL_DB:
+        raise NothingToAlignError(
+            "its tail never dies away, so it is no release",
+            "Remove the cue, or export the whole tail",
+            file=release.file.name,
+            code="skipped" if is_spare else "no-decay",
+        )

@@ -5,13 +5,19 @@ import numpy as np
 from organtool.arrays import Floats
 from organtool.correlator.ncc import mismatch_db
 
+# The parts of a note whose key-offs are scored apart.
 ZONES = ("sustain", "attack")
-METHOD_LABELS = {"level-and-slope": "GrandOrgue"}  # where a musician knows a method by another name than JSON does
+# The names for tables and plots, where a musician knows a method by another name than JSON does.
+METHOD_LABELS = {"level-and-slope": "GrandOrgue"}
 # Halfway through a fade the power is (1 + correlation) / 2. A hole loses more than 1 dB there.
 HOLE_CORRELATION = 2 * 10**-0.1 - 1
 
 
 def figures(correlations: Floats, steps_db: Floats) -> dict[str, float]:
+    """The figures that `compare` gives for one method, by their names in JSON.
+
+    Both arrays are shaped (key-offs,). `steps_db` is how much louder than the note the release enters, after its gain.
+    """
     mismatches = mismatch_db(correlations)
     values = {
         "mismatch_db": mismatches.mean(),

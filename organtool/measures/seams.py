@@ -1,71 +1,127 @@
-"""Measure the seam of a loop. `check` reports by the same bounds that `mark` keeps to."""
+"""Measure the seam of a loop, where playing jumps from its end to its start.
+
+The bounds are here too, so that `check` reports by the same ones that `mark` keeps to.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from organtool.arrays import Audio
+from organtool.arrays import Audio, Floats
 from organtool.correlator.ncc import TINY
 from organtool.measures.faults import level_db
 from organtool.sounds import Loop
 
+# A level is measured over whole periods, so that it does not ripple with the wave, and for at least this long.
+_LEAST_STRETCH_S = 0.03
+
+# Each frame is predicted from this many before it. A higher order follows more partials, and takes longer to fit.
 _PREDICTOR_ORDER = 16
+# The predictor is fitted to two stretches on each side of the seam, and to many more frames than it has terms.
+_FITTED_STRETCHES = 2
+_LEAST_FITTED_FRAMES = 256
+# A pure tone has many exact predictors. Adding this share of its power to the equations makes them solvable.
+_RIDGE_SHARE = 1e-9
+
+# A step is a click if it stands out from the roughness of the sound itself, and is not faint beside the note. Lower
+# bounds would report more seams, and make `mark` reject more loops.
 _CLICK_OVER_NEARBY_DB = 12.0
-_CLICK_NOTE_DB, _CLICK_WARNING_DB = -32.0, -20.0
-_JUMP_DB = 1.5
+_FAINTEST_CLICK_DB = -32.0
+_LOUD_CLICK_DB = -20.0
+# The level may change at the seam by this much more than it does within the loop, as under a tremulant.
+_LEAST_JUMP_DB = 1.5
+# A high percentile, and not the maximum, stands for that change, so that one knock in the loop excuses nothing.
+_USUAL_CHANGE_PERCENTILE = 90
 
 
 class SeamFault(NamedTuple):
+    """A click or a jump in level at a seam."""
+
     code: str
+    """The code of its finding."""
     text: str
+    """What is wrong, worded to follow the loop's name."""
     size_db: float
     is_loud: bool
 
 
+class _Step(NamedTuple):
+    """How far a prediction of the wave misses at the seam."""
+
+    over_nearby_db: float
+    """Relative to its worst miss away from the seam."""
+    over_level_db: float
+    """Relative to the level of the sound."""
+
+
 def seam_faults(audio: Audio, rate: int, period_frames: float | None, loop: Loop) -> list[SeamFault]:
-    period, faults = period_frames or 1.0, []
-    stretch = round(period * math.ceil(0.03 * rate / period))
-    over_nearby_db, over_level_db = seam_click(audio, loop, max(2 * stretch, 256))
-    if over_nearby_db > _CLICK_OVER_NEARBY_DB and over_level_db > _CLICK_NOTE_DB:
-        text = f"has a step at its seam, {over_level_db:+.0f} dB from the note's level"
-        faults.append(SeamFault("loop-click", text, over_level_db, over_level_db > _CLICK_WARNING_DB))
-    jump_db, usual_db = seam_jump_db(audio, loop, stretch)
-    if abs(jump_db) > _JUMP_DB + usual_db:
-        faults.append(SeamFault("loop-level", f"jumps by {jump_db:+.1f} dB", abs(jump_db), True))
+    """The faults at the seam of one loop. A clean loop has none."""
+    period = period_frames or 1.0
+    stretch_frames = round(period * math.ceil(_LEAST_STRETCH_S * rate / period))
+    faults = []
+
+    step = _seam_step(audio, loop, max(_FITTED_STRETCHES * stretch_frames, _LEAST_FITTED_FRAMES))
+    if step.over_nearby_db > _CLICK_OVER_NEARBY_DB and step.over_level_db > _FAINTEST_CLICK_DB:
+        text = f"has a step at its seam, {step.over_level_db:+.0f} dB from the note's level"
+        is_loud = step.over_level_db > _LOUD_CLICK_DB
+        faults.append(SeamFault("loop-click", text, size_db=step.over_level_db, is_loud=is_loud))
+
+    jump_db = _seam_jump_db(audio, loop, stretch_frames)
+    if abs(jump_db) > _LEAST_JUMP_DB + _usual_change_db(audio, loop, stretch_frames):
+        faults.append(SeamFault("loop-level", f"jumps by {jump_db:+.1f} dB", size_db=abs(jump_db), is_loud=True))
     return faults
 
 
 def across_seam(audio: Audio, loop: Loop, frames: int) -> Audio:
-    """So many frames on each side of the jump from a loop's end to its start."""
+    """The loop as it plays for `frames` on each side of its seam, shaped (channels, 2 * frames)."""
     start, end = loop
-    return audio[:, start + np.arange(-frames, frames) % (end + 1 - start)]
+    loop_frames = end + 1 - start
+    return audio[:, start + np.arange(-frames, frames) % loop_frames]
 
 
-def seam_click(audio: Audio, loop: Loop, frames: int) -> tuple[float, float]:
-    """How far a linear predictor misses at the seam, in dB: over its worst nearby, and over the sound's level."""
+def _seam_step(audio: Audio, loop: Loop, frames: int) -> _Step:
+    """Measure the step at a seam, with a linear predictor that is fitted to `frames` on each side of it."""
     sound = across_seam(audio, loop, frames).astype(float)
-    sound -= sound.mean(1, keepdims=True)
-    history = np.lib.stride_tricks.sliding_window_view(sound, _PREDICTOR_ORDER + 1, axis=1)
-    at_seam = np.zeros(history.shape[1], bool)
-    at_seam[frames - _PREDICTOR_ORDER : frames] = True
-    rows = history[:, ~at_seam].reshape(-1, _PREDICTOR_ORDER + 1)
-    products = rows.T @ rows
-    ridge = (1e-9 * products[0, 0] + TINY) * np.eye(_PREDICTOR_ORDER)
-    misses = abs(history @ np.append(-np.linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1]), 1)).max(0)
-    # The first miss is the size of the step itself. Later ones are that step, magnified by the predictor.
-    over_nearby = (misses[at_seam][:2].max() + TINY) / (misses[~at_seam].max() + TINY)
-    over_level = (misses[at_seam][0] + TINY) / (sound.std() + TINY)
-    return float(20 * np.log10(over_nearby)), float(20 * np.log10(over_level))
+    sound -= sound.mean(axis=1, keepdims=True)
+    # A run is the frames from which one is predicted, and then that frame.
+    runs = sliding_window_view(sound, _PREDICTOR_ORDER + 1, axis=1)  # (channels, runs, order + 1)
+    crosses_seam = np.zeros(runs.shape[1], bool)
+    crosses_seam[frames - _PREDICTOR_ORDER : frames] = True
+
+    error_filter = _prediction_error_filter(runs[:, ~crosses_seam].reshape(-1, _PREDICTOR_ORDER + 1))
+    misses = abs(runs @ error_filter).max(axis=0)  # (runs,), each in its worst channel
+    seam_misses = misses[crosses_seam]
+    worst_nearby = misses[~crosses_seam].max()
+
+    # The first miss is the size of the step itself, and the second also shows a kink. Later ones are only that step,
+    # magnified by the predictor.
+    over_nearby = (seam_misses[:2].max() + TINY) / (worst_nearby + TINY)
+    over_level = (seam_misses[0] + TINY) / (sound.std() + TINY)
+    return _Step(over_nearby_db=float(20 * np.log10(over_nearby)), over_level_db=float(20 * np.log10(over_level)))
 
 
-def seam_jump_db(audio: Audio, loop: Loop, frames: int) -> tuple[float, float]:
-    """The change of level across the seam, and the change that is usual between such stretches of the loop."""
+def _prediction_error_filter(runs: Floats) -> Floats:
+    """The weights (order + 1,) that give a run's last frame less its prediction, fitted to `runs` by least squares."""
+    products = runs.T @ runs  # (order + 1, order + 1)
+    ridge = (_RIDGE_SHARE * products[0, 0] + TINY) * np.eye(_PREDICTOR_ORDER)
+    predictor = np.linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1])
+    return np.append(-predictor, 1)
+
+
+def _seam_jump_db(audio: Audio, loop: Loop, stretch_frames: int) -> float:
+    """How much louder the stretch after the seam is than the one before it."""
+    sound = across_seam(audio, loop, stretch_frames)
+    return level_db(sound[:, stretch_frames:]) - level_db(sound[:, :stretch_frames])
+
+
+def _usual_change_db(audio: Audio, loop: Loop, stretch_frames: int) -> float:
+    """How much the level changes between neighbouring stretches inside the loop, or 0 if it is too short to tell."""
     start, end = loop
-    sound = across_seam(audio, loop, frames)
-    count = (end + 1 - start) // frames
-    stretches = audio[:, start : start + count * frames].reshape(len(audio), count, frames)
-    changes = abs(np.diff(10 * np.log10(stretches.var(axis=2).mean(0) + TINY)))
-    return level_db(sound[:, frames:]) - level_db(sound[:, :frames]), float(
-        np.percentile(changes, 90)
-    ) if count > 1 else 0
+    count = (end + 1 - start) // stretch_frames
+    if count < 2:
+        return 0.0
+    stretches = audio[:, start : start + count * stretch_frames].reshape(len(audio), count, stretch_frames)
+    levels_db = 10 * np.log10(stretches.var(axis=2).mean(axis=0) + TINY)  # (stretches,)
+    return float(np.percentile(abs(np.diff(levels_db)), _USUAL_CHANGE_PERCENTILE))

@@ -4,23 +4,30 @@ from dataclasses import replace
 
 from organtool.choices import Engine
 from organtool.joint_audio import JointAudio
-from organtool.measures.fit import table_fit
 from organtool.mender.change import Change
 from organtool.mender.for_grandorgue import grandorgue_mismatch_db
+from organtool.mender.for_tables import heard_in, table_mismatch_db
 from organtool.settings import Settings
-
-_HEARD_KEY_OFFS = 16
 
 
 def change_by_hand(audio: JointAudio, marker_frame: int, fade_ms: int | None, engine: Engine) -> Change:
-    def mismatch_db(one: JointAudio) -> float:
-        if engine is Engine.GRANDORGUE:
-            return grandorgue_mismatch_db(one, one.tail.marker_frame)
-        return table_fit(one.table(Settings()), one.judged_span).mean_db
+    """The change to this marker and fade, with its figures, whether or not it helps. A fade of None stays as it is."""
+    changed = audio.with_marker(marker_frame)
+    if fade_ms:
+        changed = replace(changed, release=replace(changed.release, fade_ms=fade_ms))
+    return Change.of(
+        audio,
+        marker_frame,
+        before_db=_mismatch_db(engine, audio),
+        after_db=_mismatch_db(engine, changed),
+        before=heard_in(engine, audio),
+        after=heard_in(engine, changed),
+        from_fade_ms=audio.grandorgue.fade_ms if engine is Engine.GRANDORGUE else None,
+        to_fade_ms=fade_ms,
+    )
 
-    moved = audio.with_marker(marker_frame)
-    moved = replace(moved, release=replace(moved.release, fade_ms=fade_ms or moved.release.fade_ms))
-    heard = (one.listen(engine, one.table(Settings()), _HEARD_KEY_OFFS)[0] for one in (audio, moved))
-    change = Change.of(audio, marker_frame, map(mismatch_db, (audio, moved)), heard)
-    from_fade_ms = audio.grandorgue.fade_ms if engine is Engine.GRANDORGUE else None
-    return replace(change, from_fade_ms=from_fade_ms, to_fade_ms=fade_ms)
+
+def _mismatch_db(engine: Engine, audio: JointAudio) -> float:
+    if engine is Engine.GRANDORGUE:
+        return grandorgue_mismatch_db(audio, audio.tail.marker_frame)
+    return table_mismatch_db(audio, Settings())

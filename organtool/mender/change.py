@@ -1,70 +1,145 @@
-"""What `fix` works on, and what it decides."""
+"""The records that `fix` works on, and the change that it decides on."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from organtool.choices import Engine
 from organtool.joint_audio import JointAudio
-from organtool.loader.model import Release
+from organtool.loader.files import File
+from organtool.loader.model import Joint, MarkerId, Pipe, Release
 from organtool.measures.hearing import Heard
 
 
 @dataclass(frozen=True)
 class Limits:
+    """The engine that a fix is for, and how much it is allowed to change."""
+
     engine: Engine
     most_s: float
+    """The furthest that a marker is moved."""
     may_move_later: bool = False
     replaces_fades: bool = False
+    """Whether a fade that the set's maker has set may be changed."""
+
+
+@dataclass
+class LinkedReleases:
+    """Releases that are mended together, because a pipe gives them one fade. Often there is only one.
+
+    No audio has been read yet, so this is cheap to send to a worker.
+    """
+
+    joints: dict[MarkerId, list[Joint]] = field(default_factory=dict)
+    """The joints of each release, with that of its lead attack first."""
+    selected: set[MarkerId] = field(default_factory=set)
+    """The releases that the user asked for. The others are here only because they share the fade."""
+    pipes: list[Pipe] = field(default_factory=list)
+    """All pipes that play any of the releases."""
+    defined_loop_ends: dict[File, int] = field(default_factory=dict)
+    """For each release's file, the last loop end that the definition sets in it, or -1."""
+    has_fix_comment: bool = False
+    """Whether an earlier fix left its comment at one of the releases in the definition."""
 
 
 @dataclass(frozen=True)
 class Movable:
-    """One release with the attacks that it follows, and the frames to which its marker may go."""
+    """One release with its audio, and the frames to which its marker may go, both included."""
 
     joints: list[JointAudio]
+    """The release after each of the attacks that it is judged with."""
     earliest_frame: int
     latest_frame: int
 
     @property
     def lead(self) -> JointAudio:
+        """The joint that stands for the release wherever one is enough."""
         return self.joints[0]
+
+    @property
+    def marker_frame(self) -> int:
+        """Where the marker is now."""
+        return self.lead.tail.marker_frame
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the marker may go anywhere but where it is."""
+        return self.earliest_frame < self.latest_frame
+
+    def pinned(self) -> Self:
+        """The same release with a marker that must stay. Its fade may still change."""
+        return replace(self, earliest_frame=self.marker_frame, latest_frame=self.marker_frame)
 
 
 @dataclass(frozen=True)
 class Change:
-    """The figures are those of the engine that it was made for. A fade of None stays as it is."""
+    """A new marker or fade for one release, with its figures in the engine that it was made for."""
 
     release: Release
-    frames: int  # of the file; with the new marker, this recognises it later
+    frames: int
+    """The length of the release's file. With `to_frame`, it lets a later fix recognise the file."""
     rate: int
     from_frame: int
     to_frame: int
     before_db: float
+    """The mean mismatch without the change."""
     after_db: float
     before: Heard
     after: Heard
     from_fade_ms: int | None = None
+    """The present fade. Only a change for GrandOrgue has it."""
     to_fade_ms: int | None = None
+    """The new fade, or None to leave it as it is."""
     in_definition: bool = False
+    """Whether the marker is written into the definition, and not into the file."""
 
     @classmethod
-    def of(cls, audio: JointAudio, to_frame: int, fits_db: Iterable[float], heard: Iterable[Heard]) -> Self:
-        """Each pair is of before and after."""
-        (before_db, after_db), (before, after) = fits_db, heard
-        file = audio.release, audio.release_recording.frames, audio.tail.rate
-        return cls(*file, audio.tail.marker_frame, to_frame, before_db, after_db, before, after)
+    def of(
+        cls,
+        audio: JointAudio,
+        to_frame: int,
+        *,
+        before_db: float,
+        after_db: float,
+        before: Heard,
+        after: Heard,
+        from_fade_ms: int | None = None,
+        to_fade_ms: int | None = None,
+    ) -> Self:
+        """The change that takes the marker of `audio` from where it is now to `to_frame`."""
+        return cls(
+            release=audio.release,
+            frames=audio.release_recording.frames,
+            rate=audio.tail.rate,
+            from_frame=audio.tail.marker_frame,
+            to_frame=to_frame,
+            before_db=before_db,
+            after_db=after_db,
+            before=before,
+            after=after,
+            from_fade_ms=from_fade_ms,
+            to_fade_ms=to_fade_ms,
+        )
+
+    @property
+    def moves_marker(self) -> bool:
+        return self.to_frame != self.from_frame
 
     @property
     def moved_ms(self) -> float:
-        """Earlier is positive."""
+        """How much earlier the new marker lies. It is negative for a later one."""
         return round(1000 * (self.from_frame - self.to_frame) / self.rate, 1)
 
     def row(self) -> dict[str, Any]:
-        names = "in_definition", "frames", "from_frame", "to_frame", "moved_ms", "from_fade_ms", "to_fade_ms"
+        """The change as `fix --json` prints it, and as the record in a fixed copy keeps it."""
         return {
             "path": self.release.file.name,
-            **{name: getattr(self, name) for name in names},
+            "in_definition": self.in_definition,
+            "frames": self.frames,
+            "from_frame": self.from_frame,
+            "to_frame": self.to_frame,
+            "moved_ms": self.moved_ms,
+            "from_fade_ms": self.from_fade_ms,
+            "to_fade_ms": self.to_fade_ms,
             "before_db": round(self.before_db, 1),
             "after_db": round(self.after_db, 1),
             "before": self.before.row(),

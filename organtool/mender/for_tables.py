@@ -1,4 +1,4 @@
-"""Move late markers, for an engine that aligns well."""
+"""Move late markers earlier, for an engine that aligns well."""
 
 from dataclasses import replace
 
@@ -6,31 +6,54 @@ from organtool.choices import Engine
 from organtool.correlator.survey import CLEAR_GAIN_DB, Move, best_start
 from organtool.joint_audio import JointAudio
 from organtool.measures.fit import table_fit
+from organtool.measures.hearing import Heard
 from organtool.mender.change import Change, Movable
 from organtool.settings import Settings
 
-_HEARD_KEY_OFFS = 16
-
-
-def better_marker(audio: JointAudio, settings: Settings, earliest_frame: int) -> Move:
-    """Its figures come from the tables themselves, so `align` will give exactly what is promised."""
-    settings, marker = replace(settings, lead_in_s=0), audio.tail.marker_frame
-
-    def mismatch_db(frame: int) -> float:
-        return table_fit(audio.with_marker(frame).table(settings), audio.judged_span).mean_db
-
-    window = settings.window_frames(audio.note.period_frames, audio.note.rate)
-    start, before_db = best_start(audio.note, audio.whole_tail, window, earliest_frame).start_frame, mismatch_db(marker)
-    return Move(start, before_db, before_db if start == marker else mismatch_db(start))
+# The dip, click and stray of this many key-offs are only reported. They decide nothing, so a small sample will do.
+_REPORTED_KEY_OFFS = 16
 
 
 def mend_for_tables(movable: Movable) -> Change | None:
-    audio, settings = movable.lead, Settings()
-    move = better_marker(audio, settings, movable.earliest_frame)
+    """The change that moves a release's marker earlier, or None unless that clearly lowers the mismatch."""
+    audio = movable.lead
+    move = better_marker(audio, Settings(), movable.earliest_frame)
     if move.gain_db < CLEAR_GAIN_DB:
         return None
-    heard = (
-        one.listen(Engine.TABLE, one.table(settings), _HEARD_KEY_OFFS)[0]
-        for one in (audio, audio.with_marker(move.start_frame))
+    return Change.of(
+        audio,
+        move.start_frame,
+        before_db=move.before_db,
+        after_db=move.after_db,
+        before=heard_in(Engine.TABLE, audio),
+        after=heard_in(Engine.TABLE, audio.with_marker(move.start_frame)),
     )
-    return Change.of(audio, move.start_frame, (move.before_db, move.after_db), heard)
+
+
+def better_marker(audio: JointAudio, settings: Settings, earliest_frame: int) -> Move:
+    """The best marker from `earliest_frame` to the present one, with the mean mismatch before and after the move.
+
+    The two figures come from real tables and not from the survey, so `align` will give exactly what is promised.
+    """
+    # A lead-in would hide a late marker.
+    settings = replace(settings, lead_in_s=0)
+    marker = audio.tail.marker_frame
+    window_frames = settings.window_frames(audio.note.period_frames, audio.note.rate)
+    best_marker = best_start(audio.note, audio.whole_tail, window_frames, earliest_frame).start_frame
+
+    before_db = table_mismatch_db(audio.with_marker(marker), settings)
+    if best_marker == marker:
+        return Move(marker, before_db=before_db, after_db=before_db)
+    after_db = table_mismatch_db(audio.with_marker(best_marker), settings)
+    return Move(best_marker, before_db=before_db, after_db=after_db)
+
+
+def table_mismatch_db(audio: JointAudio, settings: Settings) -> float:
+    """The mean mismatch of a joint's table."""
+    return table_fit(audio.table(settings), audio.judged_span).mean_db
+
+
+def heard_in(engine: Engine, audio: JointAudio) -> Heard:
+    """The mean dip, click and stray of a joint, to report beside a change."""
+    heard, _roughest_position = audio.listen(engine, audio.table(Settings()), _REPORTED_KEY_OFFS)
+    return heard

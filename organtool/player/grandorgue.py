@@ -1,159 +1,173 @@
-"""A model of GrandOrgue's key-off, exact for version 3.9.5 with 512-frame buffers. docs/method.md has its rules."""
+"""A model of GrandOrgue's key-off, exact for version 3.9.5 with 512-frame buffers.
 
-import math
+The engine sums the channels, and sorts a pair of neighbouring frames into one of 64 cells: falling or rising, at one of
+32 levels. Each cell remembers the first such pair after the release's marker. At key-off, the cell of the note's
+present pair gives the entry. These cells have nothing to do with those of our own tables, which stand for times.
+
+`grandorgue_fade.py` has the gains of the key-off, and docs/method.md a summary of both.
+"""
+
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from organtool.arrays import Audio, Floats, Ints
+from organtool.arrays import Audio, Bools, Floats, Ints
 from organtool.choices import Curve
-from organtool.player.crossfade import KeyOff
+from organtool.player.grandorgue_fade import SteppedKeyOff, fade_out_ms, release_level, stepped_fade
 from organtool.sounds import Note, Tail
 
-BUFFER_FRAMES = 512
-LONGEST_FADE_MS = 200  # that every version loads
+# The engine fills its cells from this much of the release.
 SEARCH_S = 0.05
+# Cells 0 to 31 are the levels of a falling wave, from the lowest up. Cells 32 to 63 are those of a rising one.
 LEVELS = 32
+_CELLS = 2 * LEVELS
+# The first pair that the engine looks at ends this many frames after the marker.
+_FIRST_PAIR_END = 2
 
-Knots = tuple[tuple[float, ...], tuple[float, ...]]  # frames and gains
-
-
-def default_fade_ms(unity_note: int) -> int:
-    """`unity_note` is the whole part of the pitch tag, or 0 without one."""
-    if not 0 < unity_note < 133:
-        return 46
-    return 184 - int(np.float32(min(max(unity_note - 42, 0), 44)) / np.float32(44) * np.float32(178))
+# This keeps a silent pipe from dividing by zero.
+_LEAST_PEAK = 1e-9
+_STEP_16_BIT = 2.0**-15
+_STEP_24_BIT = 2.0**-23
+# A 24-bit sample is a whole 16-bit step once in 256 times, so this many frames tell the two depths apart.
+_DEPTH_TEST_FRAMES = 512
 
 
 def summed_peak(audio: Audio) -> float:
-    return float(abs(audio.sum(0)).max(initial=0))
-
-
-@dataclass(frozen=True)
-class SteppedKeyOff(KeyOff):
-    """Its gains are straight lines between knots."""
-
-    held_knots: Knots = ((0,), (0,))
-    release_knots: Knots = ((0,), (1,))
-
-    def gains(self, elapsed_frames: Floats) -> tuple[Floats, Floats]:
-        return np.interp(elapsed_frames, *self.held_knots), np.interp(elapsed_frames, *self.release_knots)
-
-    @property
-    def is_level_after_fade(self) -> bool:
-        return self.release_knots[1][-1] == self.gain
+    """The largest absolute sum of the channels, which is how the engine measures a peak."""
+    return float(abs(audio.sum(axis=0)).max(initial=0))
 
 
 @dataclass(frozen=True)
 class GrandOrgue:
-    """One joint in that engine. `tail` runs to the release's end, and its marker is the one that is played."""
+    """One joint as GrandOrgue plays it."""
 
     note: Note = field(repr=False)
     tail: Tail = field(repr=False)
+    """The release to its very end, with the marker that the engine plays."""
     fade_ms: int
     unity_note: int
-    attack_peak: float  # the `summed_peak` of all attacks that this release can follow
+    """The MIDI note that the engine takes the pipe for, or 0 if it has none."""
+    attack_peak: float
+    """The `summed_peak` of all attacks that this release can follow."""
 
     def changed(self, marker_frame: int, fade_ms: int | None) -> "GrandOrgue":
+        """The same joint with another marker and fade. A fade of None stays as it is."""
         return replace(self, tail=replace(self.tail, marker_frame=marker_frame), fade_ms=fade_ms or self.fade_ms)
 
     @cached_property
     def peak(self) -> float:
-        return max(
-            self.attack_peak, summed_peak(self.tail.audio[:, self.tail.marker_frame - self.tail.first_frame :]), 1e-9
-        )
+        """The peak of the attacks and the release. The levels of the cells run evenly from minus this to plus this."""
+        release = self.tail.audio[:, self.tail.marker_frame - self.tail.first_frame :]
+        return max(self.attack_peak, summed_peak(release), _LEAST_PEAK)
 
     @cached_property
     def step_size(self) -> float:
-        """Of the samples, as the engine counts levels in whole steps."""
-        some = self.note.audio[:, -512:] * 32768
-        return 2.0**-15 if np.array_equal(some, np.rint(some)) else 2.0**-23
+        """The smallest step of the samples. The engine counts in whole steps, which shifts the edges of its levels."""
+        in_16_bit_steps = self.note.audio[:, -_DEPTH_TEST_FRAMES:] / _STEP_16_BIT
+        is_16_bit = np.array_equal(in_16_bit_steps, np.rint(in_16_bit_steps))
+        return _STEP_16_BIT if is_16_bit else _STEP_24_BIT
 
     def cells(self, earlier: Floats, later: Floats) -> Ints:
-        """Of pairs of neighbouring frames, with their channels summed: falling, then rising, at each level."""
-        levels = np.floor((later.astype(float) + self.peak - self.step_size) * (LEVELS / 2) / self.peak)
-        return np.clip(levels, 0, LEVELS - 1).astype(np.intp) + LEVELS * (later > earlier)
+        """The cell of each pair of neighbouring frames, whose channels have been summed. All are shaped (pairs,)."""
+        above_lowest = later.astype(float) + self.peak - self.step_size
+        levels = np.floor(above_lowest * (LEVELS / 2) / self.peak)
+        levels = np.clip(levels, 0, LEVELS - 1).astype(np.intp)
+        return np.where(later > earlier, LEVELS + levels, levels)
 
     def cells_at(self, positions: Ints) -> Ints:
-        return self.cells(*self.note.audio[:, self.note.fold(np.add.outer((0, 1), positions))].sum(0))
-
-    def entries_from(self, markers: Ints) -> Ints:
-        """The frame at which each cell would enter, for each of `markers`: (markers, cells)."""
-        tail, search = self.tail, int(self.tail.rate * SEARCH_S)
-        first = int(markers.min())
-        summed = tail.audio[:, first - tail.first_frame : markers.max() + search - tail.first_frame].sum(0)
-        cells = self.cells(summed[:-1], summed[1:])
-        # Sorted by cell and then by frame, so that one search finds each cell's first pair after a marker.
-        stride = len(summed) + 2 * search
-        keys = np.append(np.sort(cells * stride + np.arange(1, len(summed))), 2 * LEVELS * stride + stride)
-        starts = stride * np.arange(2 * LEVELS) + (markers - first)[:, None]
-        offsets = keys[np.searchsorted(keys, starts + 2)] - starts
-        is_filled = offsets < search
-        offsets = np.take_along_axis(offsets, _lenders(is_filled), 1) + 1
-        is_aligned = (tail.end_frame - markers >= search + 2) & is_filled.any(1)
-        return markers[:, None] + offsets * is_aligned[:, None]
+        """The cell of the note at each key-off, shaped (positions,)."""
+        pair_frames = self.note.fold(np.add.outer((0, 1), positions))  # (2, positions)
+        earlier, later = self.note.audio[:, pair_frames].sum(axis=0)
+        return self.cells(earlier, later)
 
     @cached_property
     def entries(self) -> Ints:
+        """The frame of the release's file at which each cell enters, shaped (cells,)."""
         return self.entries_from(np.array([self.tail.marker_frame]))[0]
 
+    def entries_at(self, positions: Ints) -> Ints:
+        """The frame of the release's file at which each key-off enters, shaped (positions,)."""
+        return self.entries[self.cells_at(positions)]
+
+    def entries_from(self, markers: Ints) -> Ints:
+        """The `entries` for each of many markers at once, shaped (markers, cells). All use the present `peak`."""
+        search_frames = int(self.tail.rate * SEARCH_S)
+        pair_ends = self._first_pair_ends(markers, search_frames)
+        is_filled = pair_ends < search_frames
+        # The engine enters one frame after the pair. A key-off lies at its pair's first frame, so this is two late.
+        offsets = np.take_along_axis(pair_ends, _nearest_filled_cells(is_filled), axis=1) + 1
+
+        # A release that is shorter than the search is entered at its marker.
+        is_long_enough = self.tail.end_frame - markers >= search_frames + _FIRST_PAIR_END
+        is_aligned = is_long_enough & is_filled.any(axis=1)
+        return markers[:, None] + np.where(is_aligned[:, None], offsets, 0)
+
+    def _first_pair_ends(self, markers: Ints, search_frames: int) -> Ints:
+        """How many frames after each marker the first pair of each cell ends, shaped (markers, cells).
+
+        A cell without a pair in the search gets `search_frames` or more.
+        """
+        tail = self.tail
+        start = int(markers.min())
+        stop = markers.max() + search_frames
+        summed = tail.audio[:, start - tail.first_frame : stop - tail.first_frame].sum(axis=0)
+        pair_cells = self.cells(summed[:-1], summed[1:])
+        pair_ends = np.arange(1, len(summed))
+
+        # Each pair gets a key that sorts by cell and then by frame, so that one binary search serves all cells and
+        # markers. The cells' keys lie so far apart that a hit in a later cell is always beyond the engine's search.
+        keys_per_cell = len(summed) + 2 * search_frames
+        keys = np.sort(pair_cells * keys_per_cell + pair_ends)
+        # A last key, past all cells, gives every search something to hit.
+        keys = np.append(keys, (_CELLS + 1) * keys_per_cell)
+        marker_keys = keys_per_cell * np.arange(_CELLS) + (markers - start)[:, None]  # (markers, cells)
+        return keys[np.searchsorted(keys, marker_keys + _FIRST_PAIR_END)] - marker_keys
+
     def key_off(self, position: float, start_frame: int = 0) -> SteppedKeyOff:
-        """At the file's own rate and pitch, for a note that began at `start_frame`."""
-        return self.played(position, int(position - start_frame) * 1000 // self.note.rate, self.note.rate, 1.0)
+        """The key-off of a note that began at `start_frame`, and plays at its file's own rate and pitch."""
+        held_ms = int(position - start_frame) * 1000 // self.note.rate
+        return self.played(position, held_ms, rate=self.note.rate, step=1.0)
 
     def played(self, position: float, held_ms: int, rate: int, step: float) -> SteppedKeyOff:
-        """`rate` is that of the output, and `step` the frames of the attack to each of its frames."""
-        entry = self.entries[self.cells_at(np.array([int(position)]))[0]] + position % 1
-        level, decay_ms = self.short_note(held_ms)
-        frames, gain, *knots = _fade(max(rate * self.fade_ms // 1000, 1), level, rate * decay_ms // 1000, step)
-        return SteppedKeyOff(position, entry, frames, gain, 1.0, Curve.LINEAR, *knots)
-
-    def short_note(self, held_ms: int) -> tuple[float, int]:
-        """The level of the release, and the time in which it is faded out, or 0."""
-        note = self.unity_note if 0 < self.unity_note <= 133 else 60
-        speech_ms = 500 - 6.25 * (min(max(note, 24), 96) - 24)
-        share = held_ms / speech_ms
-        level = 0.2 + 0.8 * share * (2 - share) if held_ms < int(speech_ms) else 1.0
-        full_ms = min(max(40 + 60 * (self.tail.end_frame - self.tail.marker_frame) // self.tail.rate, 100), 350)
-        return level, full_ms + 6000 * held_ms // full_ms if held_ms < full_ms else 0
-
-
-def _lenders(is_filled: np.ndarray) -> Ints:
-    """For each cell the nearest filled one of its slope, the lower on a tie; failing that, of the other slope."""
-    by_slope, levels = is_filled.reshape(-1, 2, LEVELS), np.arange(LEVELS)
-    below = np.maximum.accumulate(np.where(by_slope, levels, -2 * LEVELS), axis=2)
-    above = np.minimum.accumulate(np.where(by_slope, levels, 3 * LEVELS)[..., ::-1], axis=2)[..., ::-1]
-    nearest = (
-        np.where(levels - below <= above - levels, below, above).clip(0, LEVELS - 1) + LEVELS * np.arange(2)[:, None]
-    )
-    return np.where(by_slope.any(2, keepdims=True), nearest, nearest[:, ::-1]).reshape(is_filled.shape)
+        """The key-off of a note at any speed. The output has `rate`, and each of its frames is `step` of the attack."""
+        whole_entry = self.entries_at(np.array([int(position)]))[0]
+        release_frames = self.tail.end_frame - self.tail.marker_frame
+        fade = stepped_fade(
+            fade_frames=max(rate * self.fade_ms // 1000, 1),
+            level=release_level(held_ms, self.unity_note),
+            fade_out_frames=rate * fade_out_ms(held_ms, release_frames, self.tail.rate) // 1000,
+            step=step,
+        )
+        return SteppedKeyOff(
+            position=position,
+            release_frame=whole_entry + position % 1,
+            fade_frames=fade.frames,
+            gain=fade.final_gain,
+            curve=Curve.LINEAR,
+            held_knots=fade.held_knots,
+            release_knots=fade.release_knots,
+        )
 
 
-@lru_cache(maxsize=1024)
-def _fade(fade_frames: int, level: float, decay_frames: int, step: float) -> tuple[int, float, Knots, Knots]:
-    """Its length and the release's gain after it, and the knots of the note and of the release."""
+def _nearest_filled_cells(is_filled: Bools) -> Ints:
+    """The cell whose pair each cell uses. Both arrays are shaped (markers, cells).
 
-    def knots(points: list[tuple[int, float]], scale: float) -> Knots:
-        return tuple(at * BUFFER_FRAMES * step for at, _ in points), tuple(gain * scale for _, gain in points)
+    A filled cell uses its own. An empty one borrows from the nearest level of its slope, the lower on a tie. If a whole
+    slope is empty, it borrows from the other.
+    """
+    by_slope = is_filled.reshape(-1, 2, LEVELS)  # (markers, slopes, levels)
+    levels = np.arange(LEVELS)
+    # An empty cell stands in as a level so far outside the range that any filled one is nearer.
+    far_below, far_above = -2 * LEVELS, 3 * LEVELS
+    filled_below = np.maximum.accumulate(np.where(by_slope, levels, far_below), axis=2)
+    from_the_top = np.where(by_slope, levels, far_above)[..., ::-1]
+    filled_above = np.minimum.accumulate(from_the_top, axis=2)[..., ::-1]
 
-    buffers = -(-fade_frames // BUFFER_FRAMES)
-    falling = knots([(0, 1.0), (buffers - 1, 1 - (buffers - 1) * BUFFER_FRAMES / fade_frames), (buffers, 0.0)], 1)
-    rising, frames = knots(_rising_gains(fade_frames, decay_frames), level), math.ceil(buffers * BUFFER_FRAMES * step)
-    return frames, float(np.interp(frames, *rising)), falling, rising
+    is_below_nearer = levels - filled_below <= filled_above - levels
+    nearest_levels = np.where(is_below_nearer, filled_below, filled_above).clip(0, LEVELS - 1)
+    nearest_cells = nearest_levels + LEVELS * np.arange(2)[:, None]
 
-
-def _rising_gains(fade_frames: int, decay_frames: int) -> list[tuple[int, float]]:
-    """The release's gain at the ends of buffers. A short note's fade-out runs against its fade-in."""
-    up, down = BUFFER_FRAMES / fade_frames, decay_frames and BUFFER_FRAMES / decay_frames
-    points = [(0, 0.0)]
-    if down > up:  # the engine gives up a fade-out that would start below silence
-        points, down = [(0, 0.0), (1, 0.0)], 0
-    last = fade_frames // BUFFER_FRAMES + 1
-    while points[-1][0] < last and points[-1][1] < 1:
-        points.append((points[-1][0] + 1, min(points[-1][1] + up - down, 1.0)))
-    if down:
-        at, gain = points[-1]
-        more = int(gain / down)
-        points += [(at + more, gain - more * down), (at + more + 1, 0.0)]
-    return points
+    has_any_filled = by_slope.any(axis=2, keepdims=True)
+    of_other_slope = nearest_cells[:, ::-1]
+    return np.where(has_any_filled, nearest_cells, of_other_slope).reshape(is_filled.shape)

@@ -1,8 +1,16 @@
-"""One note from its first frame to its last, at any speed. `preview` and `render` both play through this."""
+"""Play one note from its first frame to its last, at any speed. `preview` and `render` both play through this.
+
+Three kinds of frame meet here:
+
+- A file frame counts the attack's file, and jumps back at each loop end.
+- A path frame counts the attack as it is played, with its loops laid end to end.
+- An output frame counts the result from the note's start. Each is `step` path frames long.
+"""
 
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,125 +20,193 @@ from organtool.player.crossfade import KeyOff
 from organtool.resample import excerpt, reach_frames, read_between
 from organtool.sounds import Loop, Tail, blend_ending, last_loop, with_channels
 
-_STRAIGHT_PASSES = 2  # to the last loop end and once round that loop, which is what tables assume
-_OPENING_FRAMES = 1 << 15
+# A note first plays to the last loop end, and then once round that loop, which is what tables assume.
+_PASSES_BEFORE_CHANCE = 2
+# A shared opening grows by this many frames at a time. More would be wasted on short notes, and fewer would mean
+# copying it more often.
+_OPENING_CHUNK_FRAMES = 1 << 15
+
+
+class _Pass(NamedTuple):
+    """One run through the file without a jump. It ends at the end of its loop, and jumps to that loop's start."""
+
+    first_frame: int
+    """The file frame at which it starts."""
+    loop: Loop
 
 
 @dataclass
 class LoopPath:
-    """The frames that sound while a key stays down. After each jump, a loop end that lies ahead is chosen by chance."""
+    """The way through an attack while its key stays down. After a jump, a loop end ahead is chosen by chance."""
 
     audio: Audio = field(repr=False)
     loops: tuple[Loop, ...]
     blend_frames: int = 0
+    """The length of the crossfade that the engine puts on the end of each loop."""
     seed: tuple[int, ...] = (0, 0)
-    # Notes of one attack may share these.
     openings: dict[tuple[int, float], Audio] = field(default_factory=dict, repr=False)
-    _starts: list[int] = field(default_factory=lambda: [0])  # of each pass, in frames held
-    _passes: list[tuple[int, Loop]] = field(default_factory=list)  # where each starts in the file, and its loop
-
-    def _pass_at(self, held: int) -> int:
-        while self._starts[-1] <= held:
-            first, loop = self._passes[-1][1][0] if self._passes else 0, last_loop(self.loops)
-            if len(self._passes) >= _STRAIGHT_PASSES:
-                ahead = [one for one in self.loops if one[1] - self._blend(one) >= first]
-                loop = ahead[pick(len(ahead), *self.seed, len(self._passes))]
-            self._passes.append((first, loop))
-            self._starts.append(self._starts[-1] + loop[1] + 1 - first)
-        return bisect_right(self._starts, held) - 1
-
-    def _blend(self, loop: Loop) -> int:
-        return self.blend_frames if self.blend_frames <= min(loop[0], loop[1] - loop[0]) else 0
+    """The retuned start of the note, by start frame and step. Notes of one attack may share this."""
+    _passes: list[_Pass] = field(default_factory=list)
+    _pass_starts: list[int] = field(default_factory=lambda: [0])
+    """The path frame at which each pass starts, and last that at which the next one will."""
 
     def position(self, held: float) -> float:
-        """The frame of the file that plays after so many."""
-        number = self._pass_at(int(held))
-        return self._passes[number][0] + held - self._starts[number]
+        """The file frame that plays at the path frame `held`."""
+        index = self._pass_index(int(held))
+        return self._passes[index].first_frame + held - self._pass_starts[index]
 
     def read(self, start: int, stop: int) -> Audio:
+        """The path frames from `start` to `stop`, shaped (channels, frames). Those before 0 are silent."""
         if not self.loops or stop <= 0:
             return excerpt(self.audio, start, stop)
-        pieces = [np.zeros((len(self.audio), max(-start, 0)), np.float32)]
-        for number in range(self._pass_at(max(start, 0)), self._pass_at(stop - 1) + 1):
-            (first, loop), base = self._passes[number], self._starts[number]
-            begin, end = first + max(start - base, 0), min(first + stop - base, loop[1] + 1)
-            blend_start = loop[1] + 1 - self._blend(loop)
-            pieces.append(self.audio[:, begin : min(end, blend_start)])
-            if end > blend_start:
-                pieces.append(
-                    blend_ending(self.audio, loop, self.blend_frames)[
-                        :, max(begin - blend_start, 0) : end - blend_start
-                    ]
-                )
+        silence = np.zeros((len(self.audio), max(-start, 0)), np.float32)
+        pieces = [silence]
+        for index in range(self._pass_index(max(start, 0)), self._pass_index(stop - 1) + 1):
+            pieces += self._read_pass(index, start, stop)
         return np.concatenate(pieces, axis=1)
 
     def retuned(self, start_frame: int, step: float, start: int, stop: int) -> Audio:
-        """Frames of the output. Up to the first loop end every note sounds the same, so that part is made once."""
-        shared_end = last_loop(self.loops)[1] - self.blend_frames if self.loops else self.audio.shape[1]
-        if step == 1 or start_frame + stop * step + reach_frames(step) > shared_end:
-            return self._read_apart(start_frame + start * step, stop - start, step)
-        made = self.openings.get((start_frame, step), self.audio[:, :0])
-        while made.shape[1] < stop:
-            more = self._read_apart(start_frame + made.shape[1] * step, _OPENING_FRAMES, step)
-            made = self.openings[start_frame, step] = np.concatenate([made, more], axis=1)
-        return made[:, start:stop]
+        """The output frames from `start` to `stop`, of a note that begins at the file frame `start_frame`.
 
-    def _read_apart(self, at: float, frames: int, step: float) -> Audio:
-        reach = reach_frames(step) + 1
-        origin = int(at) - reach
-        return read_between(self.read(origin, int(at + frames * step) + reach + 1), at - origin, frames, step)
+        Up to its first jump, every note of an attack sounds the same. So that opening is resampled only once.
+        """
+        opening_end = last_loop(self.loops)[1] - self.blend_frames if self.loops else self.audio.shape[1]
+        last_frame_read = start_frame + stop * step + reach_frames(step)
+        if step == 1 or last_frame_read > opening_end:
+            return self._resampled(start_frame + start * step, stop - start, step)
+
+        opening = self.openings.get((start_frame, step), self.audio[:, :0])
+        while opening.shape[1] < stop:
+            chunk = self._resampled(start_frame + opening.shape[1] * step, _OPENING_CHUNK_FRAMES, step)
+            opening = np.concatenate([opening, chunk], axis=1)
+            self.openings[start_frame, step] = opening
+        return opening[:, start:stop]
+
+    def _pass_index(self, path_frame: int) -> int:
+        """The index of the pass that holds a path frame. Passes are chosen only as far as they are asked for."""
+        while self._pass_starts[-1] <= path_frame:
+            next_pass = self._choose_next_pass()
+            _, loop_end = next_pass.loop
+            self._passes.append(next_pass)
+            self._pass_starts.append(self._pass_starts[-1] + loop_end + 1 - next_pass.first_frame)
+        return bisect_right(self._pass_starts, path_frame) - 1
+
+    def _choose_next_pass(self) -> _Pass:
+        first_frame = 0
+        if self._passes:
+            first_frame, _ = self._passes[-1].loop
+        if len(self._passes) < _PASSES_BEFORE_CHANCE:
+            return _Pass(first_frame, last_loop(self.loops))
+        # A loop can be taken only if the whole blend of its end still lies ahead.
+        ahead = [loop for loop in self.loops if loop[1] - self._blend_frames_of(loop) >= first_frame]
+        return _Pass(first_frame, ahead[pick(len(ahead), *self.seed, len(self._passes))])
+
+    def _blend_frames_of(self, loop: Loop) -> int:
+        """The length of a loop's crossfade, which is 0 unless there is room for it before and inside the loop."""
+        loop_start, loop_end = loop
+        has_room = self.blend_frames <= min(loop_start, loop_end - loop_start)
+        return self.blend_frames if has_room else 0
+
+    def _read_pass(self, index: int, start: int, stop: int) -> list[Audio]:
+        """The pieces of one pass that lie between two path frames: the plain file, and perhaps its blended end."""
+        first_frame, loop = self._passes[index]
+        pass_start = self._pass_starts[index]
+        loop_stop = loop[1] + 1
+        file_start = first_frame + max(start - pass_start, 0)
+        file_stop = min(first_frame + stop - pass_start, loop_stop)
+        blend_start = loop_stop - self._blend_frames_of(loop)
+
+        pieces = [self.audio[:, file_start : min(file_stop, blend_start)]]
+        if file_stop > blend_start:
+            blended = blend_ending(self.audio, loop, self.blend_frames)
+            pieces.append(blended[:, max(file_start - blend_start, 0) : file_stop - blend_start])
+        return pieces
+
+    def _resampled(self, path_frame: float, frames: int, step: float) -> Audio:
+        """`frames` output frames from a fractional path frame."""
+        margin = reach_frames(step) + 1
+        start = int(path_frame) - margin
+        stop = int(path_frame + frames * step) + margin + 1
+        return read_between(self.read(start, stop), path_frame - start, frames, step)
 
 
 @dataclass(frozen=True)
 class Voice:
-    """Frames count the output from the note's start. Without a key-off it plays once; without a tail it fades out."""
+    """One sounding note. Without a key-off it plays its file once, and without a tail it fades into silence."""
 
     path: LoopPath
-    start_frame: int  # in the attack's file
-    step: float  # frames of the attack to each of the output
+    start_frame: int
+    """The file frame at which the attack begins."""
+    step: float
+    """The frames of the attack to each output frame."""
     held_frames: int = 0
+    """The output frame of the key-off."""
     key_off: KeyOff | None = None
     tail: Tail | None = None
     release_step: float = 1.0
+    """The frames of the release to each output frame."""
 
     @property
-    def _faded_frames(self) -> int:
-        """Where the attack falls silent."""
+    def frames(self) -> int:
+        """The length of the whole note, in output frames."""
+        if not self.key_off or not self.tail:
+            return self._attack_frames
+        release_frames = int((self.tail.end_frame - self.key_off.release_frame) / self.release_step)
+        return max(self._attack_frames, self.held_frames + release_frames)
+
+    @property
+    def _attack_frames(self) -> int:
+        """The output frame at which the attack falls silent: the end of the fade, or else of its file."""
         if not self.key_off:
             return int((self.path.audio.shape[1] - self.start_frame) / self.step)
         return self.held_frames + math.ceil(self.key_off.fade_frames / self.step)
 
-    @property
-    def frames(self) -> int:
-        if not self.key_off or not self.tail:
-            return self._faded_frames
-        ringing = int((self.tail.end_frame - self.key_off.release_frame) / self.release_step)
-        return max(self._faded_frames, self.held_frames + ringing)
-
-    def add_to(self, block: Audio, first: int, level: float = 1.0) -> None:
-        """`block` starts at the voice's frame `first`, which is negative before the note."""
-        start, stop = max(first, 0), min(first + block.shape[1], self.frames)
-        if start < (end := min(stop, self._faded_frames)):
-            sound = self.path.retuned(self.start_frame, self.step, start, end) * np.float32(level)
-            if self.key_off and (fading := max(self.held_frames, start)) < end:
-                sound[:, fading - start :] *= self._gains(self.key_off, fading, end)[0]
-            block[:, start - first : end - first] += with_channels(sound, len(block))
-        if self.key_off and self.tail and (start := max(start, self.held_frames)) < stop:
-            entry = (self.key_off.release_frame - self.tail.first_frame) / self.release_step
-            recorded = read_between(
-                self.tail.retuned(self.release_step), entry + start - self.held_frames, stop - start
-            )
-            shaped = max(min(stop, self._faded_frames), start) if self.key_off.is_level_after_fade else stop
-            sound = recorded * np.float32(level * self.key_off.gain)
-            if shaped > start:
-                gains = level * self._gains(self.key_off, start, shaped)[1]
-                sound[:, : shaped - start] = recorded[:, : shaped - start] * gains
-            block[:, start - first : stop - first] += with_channels(sound, len(block))
-
-    def _gains(self, key_off: KeyOff, start: int, stop: int) -> Audio:
-        return np.array(key_off.gains((np.arange(start, stop) - self.held_frames) * self.step), np.float32)
-
     def whole(self, channels: int) -> Audio:
+        """The whole note, shaped (channels, frames)."""
         sound = np.zeros((channels, self.frames), np.float32)
         self.add_to(sound, 0)
         return sound
+
+    def add_to(self, block: Audio, first: int, level: float = 1.0) -> None:
+        """Mix the note into `block`, which starts at the output frame `first`. That is negative before the note."""
+        start = max(first, 0)
+        stop = min(first + block.shape[1], self.frames)
+
+        attack_stop = min(stop, self._attack_frames)
+        if start < attack_stop:
+            attack = self._attack_sound(start, attack_stop, level)
+            block[:, start - first : attack_stop - first] += with_channels(attack, len(block))
+
+        release_start = max(start, self.held_frames)
+        if self.key_off and self.tail and release_start < stop:
+            release = self._release_sound(self.key_off, self.tail, release_start, stop, level)
+            block[:, release_start - first : stop - first] += with_channels(release, len(block))
+
+    def _attack_sound(self, start: int, stop: int, level: float) -> Audio:
+        """The attack between two output frames, fading out from the key-off on."""
+        sound = self.path.retuned(self.start_frame, self.step, start, stop) * np.float32(level)
+        fade_start = max(self.held_frames, start)
+        if self.key_off and fade_start < stop:
+            held_gains, _ = self._gains(self.key_off, fade_start, stop)
+            sound[:, fade_start - start :] *= held_gains
+        return sound
+
+    def _release_sound(self, key_off: KeyOff, tail: Tail, start: int, stop: int, level: float) -> Audio:
+        """The release between two output frames, neither of which lies before the key-off."""
+        retuned = tail.retuned(self.release_step)
+        retuned_entry = (key_off.release_frame - tail.first_frame) / self.release_step
+        recorded = read_between(retuned, retuned_entry + start - self.held_frames, stop - start)
+        sound = recorded * np.float32(level * key_off.gain)
+
+        # The curve is worked out only for as long as the release's gain changes.
+        changing_stop = min(stop, self._attack_frames) if key_off.is_level_after_fade else stop
+        changing_frames = changing_stop - start
+        if changing_frames > 0:
+            _, release_gains = self._gains(key_off, start, changing_stop)
+            sound[:, :changing_frames] = recorded[:, :changing_frames] * (level * release_gains)
+        return sound
+
+    def _gains(self, key_off: KeyOff, start: int, stop: int) -> Audio:
+        """The gains of the held note and of the release between two output frames, shaped (2, frames)."""
+        elapsed_attack_frames = (np.arange(start, stop) - self.held_frames) * self.step
+        return np.array(key_off.gains(elapsed_attack_frames), np.float32)

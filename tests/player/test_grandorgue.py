@@ -6,7 +6,7 @@ import real_grandorgue as real_engine
 import soundfile
 from helpers import RATE, joint_audio, needs_grandorgue, pipe, residual_db, run, save, tone
 
-from organtool.player.grandorgue import default_fade_ms
+from organtool.player.grandorgue_fade import default_fade_ms
 from organtool.synth.pipe import REED
 from organtool.synth.wav import split, wav_bytes
 

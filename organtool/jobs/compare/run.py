@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from organtool.arrays import Floats
+from organtool.arrays import Floats, Ints
 from organtool.batch.each import for_each_joint
 from organtool.batch.outcome import Pairs, results
 from organtool.batch.parallel import Progress, Workers, library_workers
@@ -16,7 +16,7 @@ from organtool.batch.plan import Plan, Source, make_plan
 from organtool.correlator.fits import Fits
 from organtool.correlator.ncc import TINY
 from organtool.errors import NothingToAlignError
-from organtool.jobs.compare.methods import METHODS, Trial
+from organtool.jobs.compare.methods import METHODS, Entries, Trial
 from organtool.joint_audio import JointAudio
 from organtool.loader.files import PathLike
 from organtool.measures.hearing import Heard
@@ -24,43 +24,32 @@ from organtool.measures.scores import ZONES, figures
 from organtool.settings import Settings
 from organtool.sounds import spread_positions
 
-_KEY_OFFS = {"sustain": 120, "attack": 60}
-_ATTACK_S = (0.03, 0.25)
-# Hearing is slow, so each joint of a large set gets only a few key-offs of each zone.
-_HEARD_IN_ALL, _HEARD_AT_LEAST, _HEARD_AT_MOST = 180, 2, 40
+# A joint's key-offs lie in one array, and these are the indexes of each zone's. More would steady the percentiles of
+# a small set, and take longer.
+_KEY_OFFS_OF_ZONE = {"sustain": range(0, 120), "attack": range(120, 180)}
+# Key-offs in the attack stand for staccato notes, which are held for about this long.
+_SHORTEST_HOLD_S = 0.03
+_LONGEST_HOLD_S = 0.25
+
+# Hearing is slow, so only about this many key-offs of each zone are heard in the whole set, within these bounds for
+# each joint.
+_HEARD_PER_SET = 180
+_LEAST_HEARD_PER_JOINT = 2
+_MOST_HEARD_PER_JOINT = 40
 
 
 @dataclass(frozen=True)
 class Score:
-    """Of one method's key-offs in one zone."""
+    """How one method did at the key-offs in one zone of one joint. Both arrays are shaped (key-offs,)."""
 
     correlations: Floats
     steps_db: Floats
+    """How much louder than the note the release enters, after its gain."""
     heard: Heard
+    """The mean of the few key-offs that were heard."""
 
 
 Scores = dict[tuple[str, str], Score]  # by zone and method
-
-
-def _score_joint(settings: Settings, heard_count: int, audio: JointAudio) -> Scores:
-    table, note, tail = audio.table(settings), audio.note, audio.whole_tail
-    early, late = (min(int(seconds * note.rate), audio.judged_span[1] - 1) for seconds in _ATTACK_S)
-    spans = {"sustain": audio.judged_span, "attack": (early, late)}
-    positions = np.concatenate([spread_positions(*spans[zone], count) for zone, count in _KEY_OFFS.items()])
-    reach = max(int(audio.grandorgue.entries.max()) - tail.marker_frame, table.search_frames * tail.rate // note.rate)
-    fits = Fits(note, tail, positions, table.window_frames, table.start_frame, tail.marker_frame + reach + 1)
-    trial, ear, scores = Trial(audio, table, audio.sweeps[settings], positions, fits), audio.ear, {}
-    for name, method in METHODS.items():
-        entries, first = method(trial), 0
-        correlations = fits.at(entries.release_frames)
-        steps_db = 20 * np.log10(entries.gains / fits.level_ratios(entries.release_frames) + TINY)
-        for zone, count in _KEY_OFFS.items():
-            heard = ear.mean(
-                entries.key_off(first + count * (2 * at + 1) // (2 * heard_count)) for at in range(heard_count)
-            )
-            part, first = slice(first, first + count), first + count
-            scores[zone, name] = Score(correlations[part], steps_db[part].astype(np.float32), heard)
-    return scores
 
 
 def compare_set(
@@ -80,32 +69,87 @@ def compare_set(
 
     Bad samples are left out; `check_set` names them. The arguments are those of `align_set`.
     """
-    settings = Settings(window, fade, lead_in)
+    settings = Settings(window_s=window, fade_s=fade, lead_in_s=lead_in)
     plan = make_plan(Source.of(source, ranks, files, definition, use_definition))
     with library_workers(executor, progress) as workers:
         return comparison(plan, score_methods(plan, settings, workers))
 
 
 def score_methods(plan: Plan, settings: Settings, workers: Workers) -> Pairs[Scores]:
-    heard_count = min(max(_HEARD_IN_ALL // max(len(plan.joints), 1), _HEARD_AT_LEAST), _HEARD_AT_MOST)
+    """Score every method on each joint of the plan."""
+    heard_count = _HEARD_PER_SET // max(len(plan.joints), 1)
+    heard_count = min(max(heard_count, _LEAST_HEARD_PER_JOINT), _MOST_HEARD_PER_JOINT)
     return for_each_joint(plan, settings, partial(_score_joint, settings, heard_count), workers)
 
 
 def comparison(plan: Plan, pairs: Pairs[Scores]) -> dict[str, Any]:
-    """The figures by zone and method."""
-    scored = [scores for _, scores in results(pairs)]
-    if not scored:
-        raise NothingToAlignError(
-            "has no joint with a loop and a release", "See 'organtool check'", plan.sample_set.name
-        )
-    document: dict[str, Any] = {"name": plan.sample_set.name, "joints": len(scored)}
+    """The figures of the whole set by zone and method, as `compare --json` prints them."""
+    joint_scores = [scores for _, scores in results(pairs)]
+    set_name = plan.sample_set.name
+    if not joint_scores:
+        raise NothingToAlignError("has no joint with a loop and a release", "See 'organtool check'", set_name)
+    document: dict[str, Any] = {"name": set_name, "joints": len(joint_scores)}
     for zone in ZONES:
-        document[zone] = {name: _figures([scores[zone, name] for scores in scored]) for name in METHODS}
+        document[zone] = {name: _pooled_figures([scores[zone, name] for scores in joint_scores]) for name in METHODS}
     return document
 
 
-def _figures(scores: list[Score]) -> dict[str, float]:
-    fit = figures(
-        np.concatenate([one.correlations for one in scores]), np.concatenate([one.steps_db for one in scores])
+def _pooled_figures(scores: list[Score]) -> dict[str, float]:
+    """The figures of one method in one zone, over the key-offs of all joints."""
+    correlations = np.concatenate([score.correlations for score in scores])
+    steps_db = np.concatenate([score.steps_db for score in scores])
+    heard = Heard.mean_of(score.heard for score in scores)
+    return figures(correlations, steps_db) | heard.row()
+
+
+def _score_joint(settings: Settings, heard_count: int, audio: JointAudio) -> Scores:
+    """Score every method on one joint, and hear `heard_count` of its key-offs in each zone."""
+    trial = _make_trial(audio, settings)
+    scores = {}
+    for name, method in METHODS.items():
+        entries = method(trial)
+        correlations = trial.fits.at(entries.release_frames)
+        steps_db = 20 * np.log10(entries.gains / trial.fits.level_ratios(entries.release_frames) + TINY)
+        for zone, indexes in _KEY_OFFS_OF_ZONE.items():
+            scores[zone, name] = Score(
+                correlations=correlations[indexes],
+                steps_db=steps_db[indexes].astype(np.float32),
+                heard=_hear_some(audio, entries, indexes, heard_count),
+            )
+    return scores
+
+
+def _make_trial(audio: JointAudio, settings: Settings) -> Trial:
+    table = audio.table(settings)
+    note = audio.note
+    tail = audio.whole_tail
+    positions = _positions(audio)
+
+    # The correlations must reach the latest entry of any method: GrandOrgue's, or the end of the table's search.
+    grandorgue_reach = int(audio.grandorgue.entries.max()) - tail.marker_frame
+    table_reach = table.search_frames * tail.rate // note.rate
+    fits = Fits(
+        note,
+        tail,
+        positions,
+        window_frames=table.window_frames,
+        first_frame=table.start_frame,
+        last_frame=tail.marker_frame + max(grandorgue_reach, table_reach) + 1,
     )
-    return fit | Heard.mean_of(one.heard for one in scores).row()
+    return Trial(audio=audio, table=table, sweep=audio.sweeps[settings], positions=positions, fits=fits)
+
+
+def _positions(audio: JointAudio) -> Ints:
+    """The key-offs of all zones, one zone after the other."""
+    _, judged_stop = audio.judged_span
+    # A release for short notes may not be played as late as the attack's zone ends.
+    attack_start = min(int(_SHORTEST_HOLD_S * audio.note.rate), judged_stop - 1)
+    attack_stop = min(int(_LONGEST_HOLD_S * audio.note.rate), judged_stop - 1)
+    spans = {"sustain": audio.judged_span, "attack": (attack_start, attack_stop)}
+    return np.concatenate([spread_positions(*spans[zone], len(indexes)) for zone, indexes in _KEY_OFFS_OF_ZONE.items()])
+
+
+def _hear_some(audio: JointAudio, entries: Entries, indexes: range, count: int) -> Heard:
+    """The mean figures of `count` key-offs, each from the middle of an equal part of `indexes`."""
+    middles = [indexes[len(indexes) * (2 * part + 1) // (2 * count)] for part in range(count)]
+    return audio.ear.mean(entries.key_off(index) for index in middles)

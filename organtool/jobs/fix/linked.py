@@ -1,68 +1,106 @@
-"""Group the releases of a set that must be mended together."""
+"""Group the releases of a set that must be mended together.
+
+For GrandOrgue, all releases of a pipe share one fade. A release that two pipes play then links all releases of both.
+For other engines, and without a definition, each release is a group by itself.
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from organtool.batch.plan import Plan
 from organtool.choices import Engine
 from organtool.editor.definition import Entry, changed_entries
 from organtool.loader.files import File
-from organtool.loader.model import Attack, Joint, MarkerId, Pipe, Release, SampleSet
+from organtool.loader.model import Attack, MarkerId, Pipe, Release, SampleSet
 from organtool.loader.sets.ini import read_text
+from organtool.mender.change import LinkedReleases
 
+__all__ = ["LinkedReleases", "entries_changed_before", "find_linked_releases"]
 
-@dataclass
-class LinkedReleases:
-    """Releases that are mended together, because pipes share them or a pipe gives them one fade."""
-
-    joints: dict[MarkerId, list[Joint]] = field(default_factory=dict)
-    asked: set[MarkerId] = field(default_factory=set)
-    pipes: list[Pipe] = field(default_factory=list)
-    loop_ends: dict[File, int] = field(default_factory=dict)  # that the definition sets, in these files
-    was_changed: bool = False  # by the comments in the definition
+_NO_LOOP_END = -1
 
 
 def entries_changed_before(sample_set: SampleSet) -> set[Entry]:
-    definition = sample_set.definition
-    return changed_entries(read_text(definition).text) if definition and sample_set.kind == "GrandOrgue" else set()
+    """The entries of a GrandOrgue definition at which an earlier fix left its comment."""
+    if not sample_set.definition or sample_set.kind != "GrandOrgue":
+        return set()
+    return changed_entries(read_text(sample_set.definition).text)
 
 
 def find_linked_releases(plan: Plan, engine: Engine, changed: set[Entry]) -> list[LinkedReleases]:
-    sample_set = plan.sample_set
-    homes = _homes(sample_set, shares_fades=sample_set.kind == "GrandOrgue" and engine is Engine.GRANDORGUE)
-    units: dict[MarkerId, LinkedReleases] = defaultdict(LinkedReleases)
-    users: dict[tuple[Attack, Release], dict[tuple[object, ...], Pipe]] = defaultdict(dict)
-    loop_ends: dict[File, int] = defaultdict(lambda: -1)
-    for pipe in sample_set.pipes:
-        for home in {homes[release.marker_id] for release in pipe.releases}:
-            units[home].pipes.append(pipe)
+    """The groups that hold a release which the user has selected. `changed` is from `entries_changed_before`."""
+    pipes = plan.sample_set.pipes
+    shares_fades = plan.sample_set.kind == "GrandOrgue" and engine is Engine.GRANDORGUE
+    leader_of = _group_leaders(pipes, shares_fades=shares_fades)
+    groups: dict[MarkerId, LinkedReleases] = defaultdict(LinkedReleases)  # by their leaders
+
+    for pipe in pipes:
+        for leader in {leader_of[release.marker_id] for release in pipe.releases}:
+            groups[leader].pipes.append(pipe)
         for release in pipe.releases:
-            units[homes[release.marker_id]].was_changed |= release.entry in changed
+            if release.entry in changed:
+                groups[leader_of[release.marker_id]].has_fix_comment = True
+
+    distinct_pipes = _distinct_pipes(pipes)
+    loop_ends = _defined_loop_ends(pipes)
+    selected_stems = {joint.stem for joint in plan.joints}
+    lead_attacks_first = sorted(plan.every_joint, key=lambda joint: joint.attack != joint.lead_attack)
+    for joint in lead_attacks_first:
+        if joint.release is None:
+            continue
+        release = joint.release
+        group = groups[leader_of[release.marker_id]]
+        as_each_pipe_plays_it = [replace(joint, pipe=pipe) for pipe in distinct_pipes[joint.attack, release]]
+        group.joints.setdefault(release.marker_id, []).extend(as_each_pipe_plays_it)
+        group.defined_loop_ends[release.file] = loop_ends.get(release.file, _NO_LOOP_END)
+        if joint.stem in selected_stems:
+            group.selected.add(release.marker_id)
+    return [group for group in groups.values() if group.selected]
+
+
+def _group_leaders(pipes: list[Pipe], *, shares_fades: bool) -> dict[MarkerId, MarkerId]:
+    """For each release, the one that stands for its whole group."""
+    # All releases of a group share one list of its members.
+    members_of: dict[MarkerId, list[MarkerId]] = {}
+    for pipe in pipes:
+        marker_ids = [release.marker_id for release in pipe.releases]
+        for marker_id in marker_ids:
+            members_of.setdefault(marker_id, [marker_id])
+        if shares_fades:
+            for marker_id in marker_ids[1:]:
+                _merge_groups(members_of, marker_ids[0], marker_id)
+    return {marker_id: members[0] for marker_id, members in members_of.items()}
+
+
+def _merge_groups(members_of: dict[MarkerId, list[MarkerId]], first: MarkerId, second: MarkerId) -> None:
+    """Join the groups of two releases. The smaller goes into the larger, which keeps a large set quick."""
+    larger, smaller = sorted((members_of[first], members_of[second]), key=len, reverse=True)
+    if larger is smaller:
+        return
+    larger.extend(smaller)
+    for member in smaller:
+        members_of[member] = larger
+
+
+def _distinct_pipes(pipes: list[Pipe]) -> dict[tuple[Attack, Release], list[Pipe]]:
+    """The pipes that play each joint, without those that GrandOrgue would fade just like an earlier one."""
+    distinct: dict[tuple[Attack, Release], list[Pipe]] = defaultdict(list)
+    seen = set()
+    for pipe in pipes:
+        for release in pipe.releases:
             for attack in pipe.attacks:
-                users[attack, release].setdefault((pipe.key_number, pipe.fade_ms), pipe)
+                way_of_playing = (attack, release, pipe.key_number, pipe.fade_ms)
+                if way_of_playing not in seen:
+                    seen.add(way_of_playing)
+                    distinct[attack, release].append(pipe)
+    return distinct
+
+
+def _defined_loop_ends(pipes: list[Pipe]) -> dict[File, int]:
+    """The last loop end that the definition sets in each file, for any pipe."""
+    last_ends: dict[File, int] = {}
+    for pipe in pipes:
         for attack in pipe.attacks:
-            loop_ends[attack.file] = max([loop_ends[attack.file], *(end for _, end in attack.loops)])
-    asked = {joint.stem for joint in plan.joints}
-    for joint in sorted(plan.every_joint, key=lambda joint: joint.attack != joint.lead_attack):
-        if joint.release:
-            marker_id = joint.release.marker_id
-            unit = units[homes[marker_id]]
-            unit.joints.setdefault(marker_id, []).extend(
-                replace(joint, pipe=pipe) for pipe in users[joint.attack, joint.release].values()
-            )
-            unit.loop_ends[joint.release.file] = loop_ends[joint.release.file]
-            unit.asked |= {marker_id} if joint.stem in asked else set()
-    return [unit for unit in units.values() if unit.asked]
-
-
-def _homes(sample_set: SampleSet, *, shares_fades: bool) -> dict[MarkerId, MarkerId]:
-    """For each marker, one that stands for all that are linked to it through pipes."""
-    groups: dict[MarkerId, list[MarkerId]] = {}
-    for pipe in sample_set.pipes:
-        own = [groups.setdefault(release.marker_id, [release.marker_id]) for release in pipe.releases]
-        for group in own[1:] if shares_fades else ():
-            kept, merged = sorted((groups[own[0][0]], groups[group[0]]), key=len, reverse=True)
-            if kept is not merged:
-                kept += merged
-                groups.update(dict.fromkeys(merged, kept))
-    return {marker_id: group[0] for marker_id, group in groups.items()}
+            for _, end in attack.loops:
+                last_ends[attack.file] = max(last_ends.get(attack.file, _NO_LOOP_END), end)
+    return last_ends

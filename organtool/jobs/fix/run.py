@@ -12,7 +12,7 @@ from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Engine
 from organtool.editor.copy import EditedFiles, write_copy, write_definition
-from organtool.editor.definition import CUE_POINT, FADE, Setting, with_settings
+from organtool.editor.definition import CUE_POINT, FADE, Entry, Setting, with_settings
 from organtool.editor.layout import copy_targets
 from organtool.editor.patch import with_marker
 from organtool.editor.record import earlier_changes
@@ -25,18 +25,27 @@ from organtool.loader.sets.ini import read_text
 from organtool.mender.change import Change, Limits
 from organtool.settings import USUAL_LEAD_IN_S, Settings
 
+# A folder may hold dozens of definitions, and a remedy should fit on a few lines.
+_MOST_NAMED_DEFINITIONS = 8
+
 
 @dataclass(frozen=True)
 class FixOptions:
+    """The options of `fix`, as the user gave them."""
+
     engine: str | None = None
+    """None leaves the engine to the kind of set."""
     most_s: float = USUAL_LEAD_IN_S
+    """The furthest that a marker is moved."""
     definition_only: bool = False
     replaces_fades: bool = False
 
     def __post_init__(self) -> None:
+        # A move has the same range as a lead-in, and `Settings` raises for one outside it.
         Settings(lead_in_s=self.most_s)
 
     def job(self, plan: Plan) -> FixJob:
+        """The worker that applies these options to the plan's set."""
         engine = plan.sample_set.engine(self.engine, Engine.GRANDORGUE)
         limits = Limits(engine, self.most_s, replaces_fades=self.replaces_fades)
         return FixJob.of(plan.sample_set, plan.path, limits, self.definition_only)
@@ -44,19 +53,25 @@ class FixOptions:
 
 @dataclass(frozen=True)
 class Fixed:
+    """The result of `fix` on a whole set."""
+
     engine: Engine
     releases: int
+    """How many releases were looked at."""
     changes: list[Change]
     left: list[Notice]
+    """The releases that a rule kept from being changed, each with the reason."""
     problems: list[Problem]
     written: Path | None
+    """The copy's folder or the new definition, or None after a dry run."""
 
     def document(self) -> dict[str, Any]:
+        """The result as `fix --json` prints it."""
         return {
             "engine": self.engine.value,
             "changes": [change.row() for change in self.changes],
-            "left": list(map(str, self.left)),
-            "failed": list(map(str, self.problems)),
+            "left": [str(notice) for notice in self.left],
+            "failed": [str(problem) for problem in self.problems],
         }
 
 
@@ -87,71 +102,110 @@ def fix_set(
     max_move : float
         The furthest that a marker is moved, in seconds.
     """
-    options = FixOptions(engine, max_move, definition_only, replace_fades)
+    options = FixOptions(engine, most_s=max_move, definition_only=definition_only, replaces_fades=replace_fades)
     plan = make_plan(Source.of(source, ranks, files, definition, use_definition))
+    out_folder = None if out is None or dry_run else Path(out)
     with library_workers(executor, progress) as workers:
-        return run_fix(plan, None if out is None or dry_run else Path(out), options, workers).document()
+        return run_fix(plan, out_folder, options, workers).document()
 
 
 def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers) -> Fixed:
-    sample_set, job = plan.sample_set, options.job(plan)
-    if options.definition_only and sample_set.kind != "GrandOrgue":
-        names = ", ".join(sample_set.definitions[:8])
-        remedy = f"Choose one with --definition: {names}" if names else "Give one, or leave out --definition-only"
-        raise UsageError("is not being read by a GrandOrgue definition", remedy, str(plan.path))
-    targets = copy_targets(sample_set, plan.path, out) if out and not options.definition_only else {}
-    engine = job.limits.engine
-    mended = workers.map(job, find_linked_releases(plan, engine, entries_changed_before(sample_set)))
-    changes = [change for one in mended for change in one.changes]
-    problems, makers = (
-        [problem for one in mended for problem in one.problems],
-        files_edited_by_fix(sample_set, changes, engine),
-    )
-    if out and options.definition_only and sample_set.definition:
-        out = write_definition(
-            sample_set.definition, makers.get(sample_set.definition, sample_set.definition.read)(), out
-        )
+    """Find the changes for a set, and write its copy or its definition into `out`. None makes it a dry run."""
+    sample_set = plan.sample_set
+    job = options.job(plan)
+    engine = job.rules.limits.engine
+
+    # A wrong option or output folder is refused now, and not after the long search.
+    targets = {}
+    if options.definition_only:
+        _require_grandorgue_definition(plan)
     elif out:
-        rows = [*earlier_changes(plan.path), *(change.row() for change in changes)]
+        targets = copy_targets(sample_set, plan.path, out)
+
+    groups = find_linked_releases(plan, engine, entries_changed_before(sample_set))
+    results = workers.map(job, groups)
+    changes = [change for mended in results for change in mended.changes]
+    problems = [problem for mended in results for problem in mended.problems]
+    edited = files_edited_by_fix(sample_set, changes, engine)
+
+    written = out
+    if out and options.definition_only and sample_set.definition:
+        make_definition = edited.get(sample_set.definition, sample_set.definition.read)
+        written = write_definition(sample_set.definition, make_definition(), out)
+    elif out:
+        # A copy of a fixed copy inherits its record, or the markers that were moved then could be moved again.
+        record_rows = [*earlier_changes(plan.path), *(change.row() for change in changes)]
         with locked(out):
-            problems += write_copy(targets, makers, out, rows, workers.progress)
-    left = [notice for one in mended for notice in one.left]
-    return Fixed(engine, sum(one.releases for one in mended), changes, left, list(dict.fromkeys(problems)), out)
+            problems += write_copy(targets, edited, out, record_rows, workers.progress)
+
+    return Fixed(
+        engine=engine,
+        releases=sum(mended.releases for mended in results),
+        changes=changes,
+        left=[notice for mended in results for notice in mended.left],
+        problems=list(dict.fromkeys(problems)),  # A bad attack fails once for each of its releases.
+        written=written,
+    )
+
+
+def _require_grandorgue_definition(plan: Plan) -> None:
+    if plan.sample_set.kind == "GrandOrgue":
+        return
+    names = ", ".join(plan.sample_set.definitions[:_MOST_NAMED_DEFINITIONS])
+    remedy = f"Choose one with --definition: {names}" if names else "Give one, or leave out --definition-only"
+    raise UsageError("is not being read by a GrandOrgue definition", remedy, str(plan.path))
 
 
 def files_edited_by_fix(
     sample_set: SampleSet, changes: list[Change], engine: Engine, marked: EditedFiles | None = None
 ) -> EditedFiles:
-    """How to make the new content of each file that changes. The changes go on top of `marked`."""
-    makers = dict(marked or {})
+    """For each file that changes, a function that makes its new content. The changes go on top of `marked`."""
+    marked = marked or {}
+    edited = dict(marked)
     for change in changes:
-        if change.to_frame != change.from_frame and not change.in_definition:
+        if change.moves_marker and not change.in_definition:
             file = change.release.file
-            makers[file] = partial(_patched, (marked or {}).get(file, file.read), change)
-    if sample_set.definition and (settings := _settings(sample_set, changes)):
-        makers[sample_set.definition] = partial(_edited, sample_set.definition, settings, engine is Engine.GRANDORGUE)
-    return makers
+            edited[file] = partial(_sample_with_change, marked.get(file, file.read), change)
+
+    definition = sample_set.definition
+    if definition:
+        settings = _definition_settings(sample_set, changes)
+        if settings:
+            # A fix for GrandOrgue can be recognised only by its comments, so it also leaves one at a key that it adds.
+            notes_defaults = engine is Engine.GRANDORGUE
+            edited[definition] = partial(_definition_with_settings, definition, settings, notes_defaults)
+    return edited
 
 
-def _patched(read: Callable[[], bytes], change: Change) -> bytes:
-    return with_marker(read(), change.from_frame, change.to_frame)
+def _sample_with_change(read_sample: Callable[[], bytes], change: Change) -> bytes:
+    return with_marker(read_sample(), change.from_frame, change.to_frame)
 
 
-def _edited(definition: File, settings: list[Setting], notes_defaults: bool) -> bytes:
-    text = read_text(definition)
-    return text.encoded(with_settings(text.text, settings, notes_defaults=notes_defaults))
+def _definition_with_settings(definition: File, settings: list[Setting], notes_defaults: bool) -> bytes:
+    original = read_text(definition)
+    return original.encoded(with_settings(original.text, settings, notes_defaults=notes_defaults))
 
 
-def _settings(sample_set: SampleSet, changes: list[Change]) -> list[Setting]:
-    """A fade goes on the pipe for GrandOrgue 3.9, and on each release for current versions."""
-    by_marker, settings = {change.release.marker_id: change for change in changes}, {}
+def _definition_settings(sample_set: SampleSet, changes: list[Change]) -> list[Setting]:
+    """The keys to set in a GrandOrgue definition, at every pipe that plays a changed release."""
+    change_of = {change.release.marker_id: change for change in changes}
+    # Each key is set once, though all releases of a pipe ask for the pipe's fade.
+    settings: dict[tuple[Entry, str], Setting] = {}
     for pipe in sample_set.pipes:
         for release in pipe.releases:
-            if not (pipe.entry and release.entry and (change := by_marker.get(release.marker_id))):
-                continue
-            if change.in_definition and change.to_frame != change.from_frame:
-                settings[release.entry, CUE_POINT] = change.from_frame, change.to_frame
-            if change.to_fade_ms:
-                for entry in (pipe.entry, release.entry):
-                    settings[entry, FADE] = change.from_fade_ms or 0, change.to_fade_ms
-    return [Setting(*place, *values) for place, values in settings.items()]
+            change = change_of.get(release.marker_id)
+            if change and pipe.entry and release.entry:
+                for setting in _release_settings(change, pipe.entry, release.entry):
+                    settings[setting.entry, setting.key] = setting
+    return list(settings.values())
+
+
+def _release_settings(change: Change, pipe_entry: Entry, release_entry: Entry) -> list[Setting]:
+    settings = []
+    if change.moves_marker and change.in_definition:
+        settings.append(Setting(release_entry, CUE_POINT, old=change.from_frame, new=change.to_frame))
+    if change.to_fade_ms:
+        # GrandOrgue 3.9 reads the fade from the pipe, and current versions read it from each release.
+        for entry in (pipe_entry, release_entry):
+            settings.append(Setting(entry, FADE, old=change.from_fade_ms or 0, new=change.to_fade_ms))
+    return settings
