@@ -7,107 +7,149 @@ import re
 import shutil
 import signal
 import subprocess
+import tempfile
 import time
+import urllib.parse
 import urllib.request
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
-from helpers import command
+from helpers import RATE, command
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+# Only something that hangs takes this long, even on a busy machine.
+PATIENCE_S = 120
 
-# Plays strikes through the page's own loader and worklet. Without any, it takes the built-in passage.
-_OFFLINE = """async ({ way, rows, strikes, frames, rate, isTimed }) => {
-  const { Player } = await import("./static/player.js"), { ask } = await import("./static/api.js");
-  const base = `sets/${(await ask("desk")).serial}`, context = new OfflineAudioContext(2, frames, rate);
-  const player = await Player.start(context, base, 4000);
-  strikes ??= (await ask(`${base}/passage?rate=${rate}${rows.map((row) => `&row=${row}`).join("")}`)).strikes;
-  for (const { pipe } of strikes) await Promise.all([player.load(pipe), player.load(pipe, "changed")]);
-  player.send("setWay", way);
-  player.send("strike", strikes);
-  await player.settled();
-  const start = performance.now(), audio = await context.startRendering();
-  if (isTimed) return (performance.now() - start) / 1000;
-  const reader = new FileReader();
-  reader.readAsDataURL(new Blob([audio.getChannelData(0), audio.getChannelData(1)]));
-  await new Promise((resolve) => (reader.onload = resolve));
-  return reader.result.split(",")[1];
-}"""
+_WITHOUT_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_PLAY_OFFLINE = (Path(__file__).parent / "page" / "play_offline.js").read_text("utf-8")
 
 
 def launch(playwright):
+    """Start Chromium, whose sandbox does not work for root."""
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
     return playwright.chromium.launch(executable_path=BROWSER, chromium_sandbox=False if is_root else None)
 
 
 class Server:
+    """A running `organtool play`, to which requests can be sent as the page sends them."""
+
     def __init__(self, process):
         self.process = process
-        self.address = re.search(r"http://\S+", process.stdout.readline())[0]
-        self.port = int(re.search(r":(\d+)/", self.address)[1])
+        address = re.search(r"http://\S+", process.stdout.readline())
+        assert address, "the server printed no address"
+        self.address = address[0]
+        self.port = urllib.parse.urlsplit(self.address).port
 
     def ask(self, path, body=None):
+        """The answer's JSON, or its bytes. With a `body` the request is a POST."""
         data = None if body is None else json.dumps(body).encode()
-        with _DIRECT.open(
-            urllib.request.Request(self.address + path, data, {"Content-Type": "application/json"})
-        ) as got:
-            return json.load(got) if "json" in got.headers["Content-Type"] else got.read()
+        request = urllib.request.Request(self.address + path, data, {"Content-Type": "application/json"})
+        with _WITHOUT_PROXY.open(request, timeout=PATIENCE_S) as response:
+            return json.load(response) if "json" in response.headers["Content-Type"] else response.read()
 
     def finished(self, serial=1):
-        """The news, once nothing is going on."""
-        for _ in range(2000):
+        """The news, once every pipe is checked and no task is running."""
+        deadline = time.monotonic() + PATIENCE_S
+        while time.monotonic() < deadline:
             news = self.ask(f"sets/{serial}/news/0")
-            if not news["unchecked"] and (not news["task"] or news["task"]["isOver"]):
+            is_working = news["task"] and not news["task"]["isOver"]
+            if not news["unchecked"] and not is_working:
                 return news
             time.sleep(0.05)
         raise TimeoutError
 
 
 @contextmanager
-def playing(state, *arguments, **options):
-    process = subprocess.Popen(
-        command("play", *arguments, "--no-browser"),
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        env=os.environ | {"ORGANTOOL_STATE": str(state)},
-        **options,
-    )
-    try:
-        yield Server(process)
-    finally:
-        process.send_signal(signal.SIGTERM if os.name == "nt" else signal.SIGINT)
-        errors = process.communicate(timeout=20)[1]
-    assert not errors, errors
+def playing(state_folder, *arguments, **popen_options):
+    """Run `organtool play` for as long as the block lasts. It fails if the server prints an error or will not stop."""
+    with tempfile.TemporaryFile("w+") as error_file:
+        with _ctrl_c_not_ignored():
+            process = subprocess.Popen(
+                command("play", *arguments, "--no-browser"),
+                stdout=subprocess.PIPE,
+                stderr=error_file,
+                text=True,
+                env=os.environ | {"ORGANTOOL_STATE": str(state_folder)},
+                **popen_options,
+            )
+        try:
+            yield Server(process)
+        finally:
+            _stop(process)
+            error_file.seek(0)
+            errors = error_file.read()
+            print(errors, end="")  # pytest shows this beside any failure.
+    assert not errors
 
 
 @contextmanager
-def opened(browser, server, **options):
-    """Fails on any message in the console, and on any request that leaves the server."""
-    page, problems = browser.new_page(**options), []
-    page.on("console", lambda message: message.type in ("error", "assert") and problems.append(message.text))
-    page.on("pageerror", problems.append)
-    page.on("request", lambda request: request.url.startswith(server.address) or problems.append(request.url))
-    page.goto(server.address)
+def _ctrl_c_not_ignored():
+    """A background job ignores SIGINT, and what it starts inherits that. A handler is not inherited."""
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: None)
     try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _stop(process):
+    """Stop a server as its user would, and kill it whatever comes of that. Its workers leave with it."""
+    try:
+        process.send_signal(signal.SIGTERM if os.name == "nt" else signal.SIGINT)
+        process.wait(PATIENCE_S)
+    finally:
+        process.kill()
+        process.wait()
+        process.stdout.close()
+
+
+@contextmanager
+def opened(browser, server, **page_options):
+    """The server's page. It fails on any error in the console, and on any request that leaves the server."""
+    problems = []
+
+    def check_message(message):
+        if message.type in ("error", "assert"):
+            problems.append(message.text)
+
+    def check_request(request):
+        if not request.url.startswith(server.address):
+            problems.append(request.url)
+
+    page = browser.new_page(**page_options)
+    try:
+        page.set_default_timeout(1000 * PATIENCE_S)
+        page.on("console", check_message)
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("request", check_request)
+        page.goto(server.address)
         yield page
         assert not problems
     finally:
         page.close()
 
 
-def offline(page, way, frames, rows=(0,), strikes=None, rate=44_100, is_timed=False):
-    """The worklet's output, or the seconds that it took."""
-    asked = {"way": way, "rows": list(rows), "strikes": strikes, "frames": frames, "rate": rate, "isTimed": is_timed}
-    answer = page.evaluate(_OFFLINE, asked)
-    return answer if is_timed else np.frombuffer(base64.b64decode(answer), np.float32).reshape(2, -1).T
+def passage_audio(page, way, frames, row=0):
+    """What the page's worklet makes of the built-in passage on one row of the map, shaped (frames, channels)."""
+    encoded = page.evaluate(_PLAY_OFFLINE, {"way": way, "rows": [row], "frames": frames, "rate": RATE})
+    return np.frombuffer(base64.b64decode(encoded), np.float32).reshape(2, -1).T
+
+
+def seconds_to_play(page, way, frames, strikes):
+    """How long the page's worklet takes to make so many frames of these strikes."""
+    request = {"way": way, "strikes": strikes, "frames": frames, "rate": RATE, "isTimed": True}
+    return page.evaluate(_PLAY_OFFLINE, request)
 
 
 def choose(page, place):
+    """Click the key of the map whose name starts so, and wait for its panel."""
     page.locator(f'#map button[title^="{place}"]').click()
-    settled(page)
+    wait_for_panel(page)
 
 
-def settled(page):
-    page.locator('#pipe[aria-busy="false"]').wait_for(timeout=60_000)
+def wait_for_panel(page):
+    page.locator('#pipe[aria-busy="false"]').wait_for()

@@ -1,4 +1,4 @@
-"""organtool play"""
+"""`organtool play`: serve the playing page until Ctrl-C."""
 
 import gc
 import sys
@@ -17,6 +17,9 @@ from organtool.cli import options as opt
 from organtool.cli.selection import Definition, NoDefinition
 from organtool.cli.terminal import say
 from organtool.page.server import serving
+
+# The main thread only waits for Ctrl-C. It sleeps in short spells, because not every system ends a wait for it.
+_WAKE_EVERY_S = 0.25
 
 
 def play(
@@ -37,18 +40,19 @@ def play(
 
     It runs on this computer alone, and never changes the set. Ctrl-C stops it.
     """
-    wanted = Source(source, definition=definition, use_definition=not no_definition) if source else None
-    gc.enable()
+    first_set = Source(source, definition=definition, use_definition=not no_definition) if source else None
+    gc.enable()  # The command line starts without the collector, but a server may run for hours.
     with (
         suppress(KeyboardInterrupt),
         processes(jobs) as executor,
-        serving(wanted, engine, port, memory_mb, Workers(executor)) as address,
+        serving(first_set, Workers(executor), engine=engine, port=port, memory_mb=memory_mb) as address,
     ):
         say(f"The page is at {address}")
         say("Leave this window open while you play. Ctrl-C stops it.")
         sys.stdout.flush()
-        if not no_browser:  # some browsers do not return until they are closed
+        if not no_browser:
+            # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[str(address)], daemon=True).start()
         while True:
-            time.sleep(0.25)
+            time.sleep(_WAKE_EVERY_S)
     say("Stopped. Your choices are kept.")

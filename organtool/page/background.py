@@ -11,86 +11,137 @@ from organtool.batch.parallel import Workers
 from organtool.errors import UsageError, explained
 
 Result = TypeVar("Result")
+
+# Requests come in bursts, as when a rank loads. Idle work waits this long, so as not to start inside a burst.
 _QUIET_S = 0.25
+# Idle work rests this long between its steps, which lets a request in.
+_BETWEEN_STEPS_S = 0.005
+# How soon idle work looks again when it has given way, or has found nothing to do.
+_LOOK_AGAIN_S = 0.05
+# After Ctrl-C, a thread that is deep in its work is left behind rather than waited for.
+_MOST_STOPPING_S = 3.0
 
 
 class _StoppedError(Exception):
-    pass
+    """Raised inside a task, at its next report of progress, to end it."""
 
 
 @dataclass
+class LongTask:
+    """A job whose progress the page shows, such as writing the copy. It ends with either its lines or its error."""
+
+    title: str
+    done: int = 0
+    total: int = 0
+    is_over: bool = False
+    lines: list[str] = field(default_factory=list)
+    error: str = ""
+
+    def document(self) -> dict[str, Any]:
+        # `is_over` is set last and read first, so a task that is over always comes with its result.
+        return {
+            "isOver": self.is_over,
+            "title": self.title,
+            "done": self.done,
+            "total": self.total,
+            "lines": self.lines,
+            "error": self.error,
+        }
+
+
 class Background:
-    workers: Workers
-    task: dict[str, Any] | None = None  # its title and progress, and at its end its `lines` or its `error`
-    _waiting: list[None] = field(default_factory=list)  # one for each request that wants a worker
-    _last_request_s: float = 0.0
-    _stopping: threading.Event = field(default_factory=threading.Event)
-    _threads: list[threading.Thread] = field(default_factory=list)
+    """Shares the workers between urgent requests, one long task, and idle work that gives way to both."""
+
+    def __init__(self, workers: Workers) -> None:
+        self.workers = workers
+        self.task: LongTask | None = None  # the one that is running, or else the last
+        self._urgent_requests = 0
+        self._last_request_s = 0.0
+        self._counting = threading.Lock()
+        self._stopping = threading.Event()
+        self._threads: list[threading.Thread] = []
 
     @property
     def is_busy(self) -> bool:
-        return self.task is not None and not self.task["isOver"]
+        """Whether a long task is running."""
+        task = self.task
+        return task is not None and not task.is_over
 
     @contextmanager
     def urgent(self) -> Iterator[None]:
-        """The checking gives way to what the user waits for."""
-        self._waiting.append(None)
+        """Hold idle work back during something that the user waits for."""
+        with self._counting:
+            self._urgent_requests += 1
         try:
             yield
         finally:
-            self._last_request_s = time.monotonic()
-            self._waiting.pop()
+            with self._counting:
+                self._last_request_s = time.monotonic()
+                self._urgent_requests -= 1
 
     def call(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Do urgent work in a worker, and wait for its result."""
         with self.urgent():
-            executor = self.workers.executor
-            return executor.submit(work, *arguments).result() if executor else work(*arguments)
+            if self.workers.executor:
+                return self.workers.executor.submit(work, *arguments).result()
+            return work(*arguments)
 
-    def repeat(self, step: Callable[[], None]) -> None:
+    def repeat_when_idle(self, step: Callable[[], bool]) -> None:
+        """Call `step` over and over while nothing else wants the workers. It returns whether it found work."""
+
         def run() -> None:
-            while not self._stopping.wait(0.005):
-                if self._waiting or self.is_busy or time.monotonic() - self._last_request_s < _QUIET_S:
-                    self._stopping.wait(0.05)
-                else:
-                    step()
+            while not self._stopping.wait(_BETWEEN_STEPS_S):
+                has_worked = self._is_idle() and step()
+                if not has_worked:
+                    self._stopping.wait(_LOOK_AGAIN_S)
 
-        self._start(run)
+        self._start_thread(run)
 
     def start_task(self, title: str, work: Callable[[Workers], list[str]]) -> None:
-        self.require_idle()
-        task = self.task = {"title": title, "done": 0, "total": 0, "isOver": False}
+        """Start a long task. `work` gets workers that report its progress, and returns what to tell the user."""
+        self.require_no_task()
+        task = LongTask(title)
+        self.task = task
 
-        def advance(done: int, total: int) -> None:
+        def report_progress(done: int, total: int) -> None:
             if self._stopping.is_set():
                 raise _StoppedError
-            task.update(done=done, total=total)
+            task.total = total
+            task.done = done
 
         def run() -> None:
             try:
-                task["lines"] = work(replace(self.workers, progress=advance))
+                task.lines = work(replace(self.workers, progress=report_progress))
             except _StoppedError:
                 pass
             except Exception as error:
-                task["error"] = explained(error)
+                task.error = explained(error)
             finally:
-                task["isOver"] = True
+                task.is_over = True
 
-        self._start(run)
+        self._start_thread(run)
 
-    def forget_result(self) -> None:
-        """What the last task said no longer holds."""
+    def forget_finished_task(self) -> None:
+        """Drop the last task's result, once it no longer holds."""
         if not self.is_busy:
             self.task = None
 
-    def require_idle(self) -> None:
-        if self.task and self.is_busy:
-            raise UsageError(f"{self.task['title']} is still going on", "Wait for it to end")
+    def require_no_task(self) -> None:
+        """Refuse a request that would get in the way of the running task."""
+        task = self.task
+        if task and not task.is_over:
+            raise UsageError(f"{task.title} is still going on", "Wait for it to end")
 
-    def _start(self, run: Callable[[], None]) -> None:
-        self._threads.append(threading.Thread(target=run, daemon=True))
-        self._threads[-1].start()
-
-    def stop(self, most_s: float = 3.0) -> None:
+    def stop(self) -> None:
         self._stopping.set()
         for thread in self._threads:
-            thread.join(most_s)
+            thread.join(_MOST_STOPPING_S)
+
+    def _is_idle(self) -> bool:
+        is_quiet = time.monotonic() - self._last_request_s >= _QUIET_S
+        return is_quiet and not self._urgent_requests and not self.is_busy
+
+    def _start_thread(self, run: Callable[[], None]) -> None:
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        self._threads.append(thread)

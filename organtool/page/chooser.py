@@ -2,50 +2,63 @@
 
 import os
 import string
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from organtool.errors import UsageError
 from organtool.loader.sets.source import SOURCE_SUFFIXES
 
+# The page makes a button of each entry, so a huge folder is cut short. Its other entries can still be typed.
 _MOST_LISTED = 2000
 
 
-def given_path(text: str) -> Path:
-    """Windows copies a path with quotes round it."""
-    if "\0" in text or not (text := text.strip().strip('"')):
+def typed_path(text: str) -> Path:
+    """The absolute path that the user has typed or pasted."""
+    text = text.strip().strip('"')  # Windows copies a path with quotes round it.
+    if not text or "\0" in text:
         raise UsageError("no place is given", "Give the path of a folder")
     return Path(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111 (these never raise)
 
 
-def _is_offered(path: Path) -> bool:
-    with suppress(OSError):
-        return path.is_dir() or (path.name.lower().endswith(SOURCE_SUFFIXES) and path.is_file())
-    return False
-
-
 def chosen_source(text: str) -> Path:
-    if not _is_offered(path := given_path(text)):
+    """The folder, definition or package that the user has typed. No other file can be opened."""
+    path = typed_path(text)
+    if not _is_offered(path):
         raise UsageError("is no folder, definition or package", "Choose one of those", str(path))
     return path
 
 
 def listing(text: str) -> dict[str, Any]:
-    folder = chosen_source(text or str(Path.cwd()))
-    folder = folder if folder.is_dir() else folder.parent
+    """What the chooser shows of a folder, by default the current one. For a file it shows the folder round it."""
+    path = chosen_source(text or str(Path.cwd()))
+    folder = path if path.is_dir() else path.parent
     try:
-        found = [one for one in folder.iterdir() if not one.name.startswith(".") and _is_offered(one)]
+        entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".") and _is_offered(entry)]
     except OSError as error:
         raise UsageError(f"cannot be listed ({error.strerror})", "Choose another folder", str(folder)) from None
-    found.sort(key=lambda one: (one.is_dir(), one.name.casefold()))
-    places = {"Up": folder.parent, "Home": Path.home()}
-    if os.name == "nt":
-        places |= {
-            f"{letter}:": drive for letter in string.ascii_uppercase if _is_offered(drive := Path(f"{letter}:/"))
-        }
+    entries.sort(key=lambda entry: (entry.is_dir(), entry.name.casefold()))
     return {
         "path": str(folder),
-        "places": [[name, str(path)] for name, path in places.items()],
-        "entries": [{"name": one.name, "path": str(one), "isFolder": one.is_dir()} for one in found[:_MOST_LISTED]],
+        "places": [{"name": name, "path": str(place)} for name, place in _places(folder).items()],
+        "entries": [
+            {"name": entry.name, "path": str(entry), "isFolder": entry.is_dir()} for entry in entries[:_MOST_LISTED]
+        ],
     }
+
+
+def _places(folder: Path) -> dict[str, Path]:
+    """The folders that are one click away, by the words on their buttons."""
+    places = {"Up": folder.parent, "Home": Path.home()}
+    if os.name == "nt":
+        for letter in string.ascii_uppercase:
+            drive = Path(f"{letter}:/")
+            if _is_offered(drive):
+                places[f"{letter}:"] = drive
+    return places
+
+
+def _is_offered(path: Path) -> bool:
+    try:
+        return path.is_dir() or (path.name.lower().endswith(SOURCE_SUFFIXES) and path.is_file())
+    except OSError:
+        return False

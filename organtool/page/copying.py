@@ -1,7 +1,6 @@
 """Write the copy with the user's decisions, as `mark` and `fix` write theirs."""
 
 import os
-from itertools import chain, count
 from pathlib import Path
 
 from organtool.batch.lock import locked
@@ -14,31 +13,43 @@ from organtool.jobs.fix.run import files_edited_by_fix
 from organtool.jobs.mark.run import files_edited_by_mark, renamed
 from organtool.loader.model import SampleSet
 from organtool.page.decisions import Decision
+from organtool.page.wording import counted
 
 
-def home_of(sample_set: SampleSet, source: Path) -> Path:
-    """The folder or the package beside which a copy may lie."""
+def set_location(sample_set: SampleSet, source: Path) -> Path:
+    """The set's own folder, or its one file without the ending. The copy is offered a place beside it."""
     if source.is_dir():
         return source
     if sample_set.kind == "sample" or source.suffix.lower() in (".orgue", ".zip"):
         return source.with_suffix("")
-    return source.parent.parent if sample_set.kind == "Hauptwerk" else source.parent
+    if sample_set.kind == "Hauptwerk":
+        return source.parent.parent  # Its definitions lie in a folder of their own.
+    return source.parent
 
 
-def free_folder(home: Path) -> Path:
-    names = chain([f"{home} mended"], (f"{home} mended {number}" for number in count(2)))
-    return Path(next(name for name in names if not os.path.lexists(name)))
+def suggested_folder(location: Path) -> Path:
+    """The first of "NAME mended", "NAME mended 2" and so on that is not taken."""
+    name = f"{location} mended"
+    number = 1
+    while os.path.lexists(name):
+        number += 1
+        name = f"{location} mended {number}"
+    return Path(name)
 
 
 def write_decided_copy(
-    sample_set: SampleSet, source: Path, engine: Engine, decision: Decision, out: Path, workers: Workers
+    sample_set: SampleSet, decisions: list[Decision], workers: Workers, *, source: Path, engine: Engine, out: Path
 ) -> list[str]:
-    """Returns what to tell the user."""
-    marked, changes = decision.marked(sample_set.pipes), decision.changed(sample_set.pipes)
+    """Write a copy of the set with all these decisions in it. Returns the lines to show the user."""
+    combined = Decision.combined(decisions)
+    marked = combined.marked_files(sample_set.pipes)
+    changes = combined.changed_releases(sample_set.pipes)
+
     targets = renamed(copy_targets(sample_set, source, out), marked, is_defined=sample_set.definition is not None)
-    makers = files_edited_by_fix(sample_set, changes, engine, files_edited_by_mark(marked))
-    rows = [*earlier_changes(source), *(change.row() for change in changes)]
+    edited_files = files_edited_by_fix(sample_set, changes, engine, files_edited_by_mark(marked))
+    record_rows = [*earlier_changes(source), *(change.row() for change in changes)]
     with locked(out):
-        problems = write_copy(targets, makers, out, rows or None, workers.progress)
-    changed = f"{len(makers):,} {'file' if len(makers) == 1 else 'files'}"
-    return [f"Wrote the copy in {out}, with {changed} changed.", *(f"Not copied: {one}" for one in problems)]
+        problems = write_copy(targets, edited_files, out, record_rows or None, workers.progress)
+
+    summary = f"Wrote the copy in {out}, with {counted(len(edited_files), 'file')} changed."
+    return [summary, *(f"Not copied: {problem}" for problem in problems)]

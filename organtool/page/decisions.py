@@ -1,118 +1,183 @@
-"""What the user has decided for each group of pipes, kept on disk with its undo steps."""
+"""What the user can decide for a group of pipes.
+
+These types belong to the page. They are made from the results of `mark` and `fix`, and turned back into those when
+the copy is written, so the commands' JSON can change without touching a saved choice. They name files and hold none,
+as they outlast the server. `saved_choices.py` has their form on disk.
+"""
 
 import json
-import os
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import Any
+from enum import StrEnum
+from functools import cached_property
+from typing import Self
 
-import platformdirs
 import xxhash
 
 from organtool.editor.marks import Marks
-from organtool.errors import InputError
 from organtool.jobs.mark.worker import Marked, Task
+from organtool.loader.files import File
 from organtool.loader.model import Pipe, Release
 from organtool.measures.hearing import Heard
 from organtool.mender.change import Change
 from organtool.mender.marking import Marking
-from organtool.output import write_whole
+from organtool.sounds import Loop
 
-ACCEPTED, REJECTED, OWN = "accepted", "rejected", "own"
-_FORMAT_VERSION = 1
-_UNDO_STEPS = 100
+# Figures are kept to as many decimals as the commands print. For the pitch that is a tenth of a cent.
+_PITCH_DECIMALS = 3
+_MISMATCH_DECIMALS = 1
+_HEARD_DECIMALS = 2
 
 
-def release_key(release: Release) -> str:
-    return f"{release.file.name}|{release.marker_frame}|{release.marker_number}"
+class State(StrEnum):
+    """How a decision came about. The values are saved on disk, and sent to the page."""
+
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+    BY_HAND = "own"
+
+
+@dataclass(frozen=True)
+class FileMarks:
+    """The loops, the release marker and the pitch that one file gets. None leaves what the file has."""
+
+    loops: tuple[Loop, ...] | None
+    marker_frame: int | None
+    drops_marker: bool
+    pitch_note: float | None
+    needs_wav: bool  # the file's format cannot hold the marks
+    doubts: tuple[str, ...]  # why the user should listen to it
+
+    @classmethod
+    def of(cls, marked: Marked) -> Self:
+        marks = marked.marks
+        return cls(
+            loops=marks.loops,
+            marker_frame=marks.marker_frame,
+            drops_marker=marks.drops_marker,
+            pitch_note=None if marks.pitch_note is None else round(marks.pitch_note, _PITCH_DECIMALS),
+            needs_wav=marked.needs_wav,
+            doubts=tuple(marked.doubts),
+        )
+
+    def applied_to(self, file: File) -> Marked:
+        """These marks in the form that `mark` writes into a copy."""
+        marks = Marks(
+            loops=self.loops,
+            marker_frame=self.marker_frame,
+            pitch_note=self.pitch_note,
+            drops_marker=self.drops_marker,
+        )
+        return Marked(Task(file), Marking(marks), needs_wav=self.needs_wav)
+
+
+@dataclass(frozen=True)
+class ReleaseChange:
+    """A moved marker or a new fade for one release, with what was measured before and after it."""
+
+    file_name: str
+    file_frames: int
+    rate: int
+    from_frame: int
+    to_frame: int
+    in_definition: bool  # the marker moves there, and not in the file
+    from_fade_ms: int | None
+    to_fade_ms: int | None  # None leaves the fade
+    before_db: float  # the mismatch
+    after_db: float
+    before: Heard
+    after: Heard
+
+    @classmethod
+    def of(cls, change: Change) -> Self:
+        return cls(
+            file_name=change.release.file.name,
+            file_frames=change.frames,
+            rate=change.rate,
+            from_frame=change.from_frame,
+            to_frame=change.to_frame,
+            in_definition=change.in_definition,
+            from_fade_ms=change.from_fade_ms,
+            to_fade_ms=change.to_fade_ms,
+            before_db=round(change.before_db, _MISMATCH_DECIMALS),
+            after_db=round(change.after_db, _MISMATCH_DECIMALS),
+            before=_rounded(change.before),
+            after=_rounded(change.after),
+        )
+
+    def applied_to(self, release: Release) -> Change:
+        """This change in the form that `fix` writes into a copy."""
+        return Change(
+            release=release,
+            frames=self.file_frames,
+            rate=self.rate,
+            from_frame=self.from_frame,
+            to_frame=self.to_frame,
+            in_definition=self.in_definition,
+            from_fade_ms=self.from_fade_ms,
+            to_fade_ms=self.to_fade_ms,
+            before_db=self.before_db,
+            after_db=self.after_db,
+            before=self.before,
+            after=self.after,
+        )
 
 
 @dataclass(frozen=True)
 class Decision:
-    """Plain data. Marks are by file name and changes by `release_key`; the changes apply to the marked files."""
+    """What is to happen to the files of one group. Its changes apply on top of its marks. A rejection has neither."""
 
-    state: str
-    marks: dict[str, dict[str, Any]] = field(default_factory=dict)
-    changes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    state: State
+    marks: dict[str, FileMarks] = field(default_factory=dict)  # by file name
+    changes: dict[str, ReleaseChange] = field(default_factory=dict)  # by `release_key`
 
-    @staticmethod
-    def marks_of(files: list[Marked]) -> dict[str, dict[str, Any]]:
-        return {one.task.file.name: one.row() | {"needs_wav": one.needs_wav} for one in files if one.marks}
-
-    @staticmethod
-    def changes_of(changes: list[Change]) -> dict[str, dict[str, Any]]:
-        return {release_key(change.release): change.row() | {"rate": change.rate} for change in changes}
+    @classmethod
+    def combined(cls, decisions: list["Decision"]) -> Self:
+        """One decision with the edits of many groups. They share no file, so none overrides another."""
+        marks = {name: marks for decision in decisions for name, marks in decision.marks.items()}
+        changes = {key: change for decision in decisions for key, change in decision.changes.items()}
+        return cls(State.ACCEPTED, marks, changes)
 
     @property
+    def has_edits(self) -> bool:
+        return bool(self.marks or self.changes)
+
+    @cached_property
     def stamp(self) -> str:
-        """Empty where it changes nothing."""
-        edits = [self.marks, self.changes]
-        return xxhash.xxh3_64_hexdigest(json.dumps(edits).encode()) if any(edits) else ""
+        """A digest of the edits, by which the page knows when to load a pipe again. It is empty without edits."""
+        if not self.has_edits:
+            return ""
+        fields = asdict(self)
+        return xxhash.xxh3_64_hexdigest(json.dumps([fields["marks"], fields["changes"]]).encode())
 
-    def marked(self, pipes: list[Pipe]) -> list[Marked]:
-        found = []
-        for file in dict.fromkeys(file for pipe in pipes for file in pipe.files):
-            if row := self.marks.get(file.name):
-                loops = row["loops"] and tuple(map(tuple, row["loops"]))
-                marks = Marks(loops, row["marker_frame"], row["pitch_note"], row["marker_removed"])
-                found.append(Marked(Task(file), Marking(marks), needs_wav=row["needs_wav"]))
-        return found
+    def marked_files(self, pipes: list[Pipe]) -> list[Marked]:
+        """The marks for the files of these pipes."""
+        files = dict.fromkeys(file for pipe in pipes for file in pipe.files)
+        return [self.marks[file.name].applied_to(file) for file in files if file.name in self.marks]
 
-    def changed(self, pipes: list[Pipe]) -> list[Change]:
+    def changed_releases(self, pipes: list[Pipe]) -> list[Change]:
+        """The changes to the releases of these pipes."""
         releases = {release_key(release): release for pipe in pipes for release in pipe.releases}
-        return [_change(releases[key], row) for key, row in self.changes.items() if key in releases]
+        return [change.applied_to(releases[key]) for key, change in self.changes.items() if key in releases]
 
 
-def _change(release: Release, row: dict[str, Any]) -> Change:
-    heard: dict[str, Any] = {when: Heard(**row[when]) for when in ("before", "after")}
-    return Change(release, **{name: value for name, value in row.items() if name not in ("path", "moved_ms")} | heard)
+# What one action of the user's does, by the key of each group that it touches. None makes a group undecided.
+Step = dict[str, Decision | None]
 
 
-Step = dict[str, Decision | None]  # by the key of a group; None is undecided
+def release_key(release: Release) -> str:
+    """The name of a release within a decision. Saved choices hold it, so its form must not change."""
+    return f"{release.file.name}|{release.marker_frame}|{release.marker_number}"
 
 
-def state_folder() -> Path:
-    return Path(os.environ.get("ORGANTOOL_STATE") or platformdirs.user_state_dir("organtool", appauthor=False))
+def marks_by_file(results: list[Marked]) -> dict[str, FileMarks]:
+    """A decision's marks, from the results of `mark`. Files that get none are left out."""
+    return {marked.task.file.name: FileMarks.of(marked) for marked in results if marked.marks}
 
 
-class Decisions:
-    """Those for files that have since changed are kept, but no group asks for them."""
+def changes_by_release(changes: list[Change]) -> dict[str, ReleaseChange]:
+    """A decision's changes, from the results of `fix`."""
+    return {release_key(change.release): ReleaseChange.of(change) for change in changes}
 
-    def __init__(self, identity: str) -> None:
-        self.path = state_folder() / f"choices-{xxhash.xxh3_64_hexdigest(ascii(identity).encode())}.json"
-        self.identity = identity
-        self.made, self.undo_steps = self._read()
 
-    def _read(self) -> tuple[Step, list[Step]]:
-        def step(rows: dict[str, Any]) -> Step:
-            return {key: row and Decision(**row) for key, row in rows.items()}
-
-        try:
-            document = json.loads(self.path.read_bytes())
-            if document["format_version"] != _FORMAT_VERSION:
-                raise InputError("holds choices of a newer organtool", "Upgrade organtool", str(self.path))
-            return step(document["made"]), list(map(step, document["undo"]))
-        except (FileNotFoundError, NotADirectoryError):
-            return {}, []
-        except (OSError, ValueError, TypeError, KeyError, AttributeError):
-            cause = "holds your choices for this set, but cannot be read"
-            raise InputError(cause, "Move it away to start afresh", str(self.path)) from None
-
-    def make(self, step: Step) -> Step:
-        return self._apply(step, [*self.undo_steps, {key: self.made.get(key) for key in step}][-_UNDO_STEPS:])
-
-    def undo(self) -> Step:
-        return self._apply(self.undo_steps[-1], self.undo_steps[:-1]) if self.undo_steps else {}
-
-    def _apply(self, step: Step, undo_steps: list[Step]) -> Step:
-        """On top of what is on disk, as another page may have the same set open. Returns all that has changed."""
-
-        def rows(step: Step) -> dict[str, Any]:
-            return {key: one and asdict(one) for key, one in step.items()}
-
-        made: Step = {key: one for key, one in (self._read()[0] | step).items() if one}
-        head = {"format_version": _FORMAT_VERSION, "source": self.identity}
-        write_whole(self.path, json.dumps(head | {"made": rows(made), "undo": list(map(rows, undo_steps))}).encode())
-        changed = {key: made.get(key) for key in made | self.made if made.get(key) != self.made.get(key)}
-        self.made, self.undo_steps = made, undo_steps
-        return changed
+def _rounded(heard: Heard) -> Heard:
+    return Heard(*(round(figure, _HEARD_DECIMALS) for figure in heard))

@@ -1,7 +1,7 @@
-"""Pipes that share files. They are checked and changed together, and are small enough to send to a worker."""
+"""Split a set into groups of pipes that share files."""
 
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,83 +16,109 @@ from organtool.jobs.mark.run import files_edited_by_mark
 from organtool.loader.files import File
 from organtool.loader.joints import find_joints
 from organtool.loader.model import Pipe, Release, SampleSet
+from organtool.mender.change import Change
 from organtool.page.decisions import Decision
 
 
 @dataclass(frozen=True)
 class Group:
+    """Pipes that share files. They are checked and decided together, and are small enough to send to a worker."""
+
     key: str  # under which its decision is kept; it changes with any of its files
-    numbers: list[int]  # of its pipes in the whole set
+    pipe_numbers: list[int]  # in the whole set, and in step with `sample_set.pipes`
     sample_set: SampleSet  # of these pipes alone
     source: Path
     engine: Engine
 
     def plan(self, decision: Decision | None = None) -> Plan:
-        """With the cue points and fades that the decision would put in the definition."""
+        """The group's joints, with the cue points and fades that the decision would put in the definition."""
         sample_set = self.sample_set
         if decision and decision.changes:
-            sample_set = replace(sample_set, pipes=[_redefined(pipe, decision) for pipe in sample_set.pipes])
+            sample_set = replace(sample_set, pipes=[_redefined_pipe(pipe, decision) for pipe in sample_set.pipes])
         joints = find_joints(sample_set)
         name_outputs(joints)
         return Plan(self.source, sample_set, joints, joints)
 
-    def edits(self, decision: Decision | None) -> EditedFiles:
-        """The files as the copy would have them."""
+    def edited_files(self, decision: Decision | None) -> EditedFiles:
+        """The files that the decision changes, as the copy would have them. Nothing is written."""
         if not decision:
             return {}
         pipes = self.sample_set.pipes
-        return files_edited_by_fix(
-            self.sample_set, decision.changed(pipes), self.engine, files_edited_by_mark(decision.marked(pipes))
-        )
+        marked = files_edited_by_mark(decision.marked_files(pipes))
+        return files_edited_by_fix(self.sample_set, decision.changed_releases(pipes), self.engine, marked)
 
 
-def _redefined(pipe: Pipe, decision: Decision) -> Pipe:
-    changes = {change.release.marker_id: change for change in decision.changed([pipe])}
-
-    def redefined(release: Release) -> Release:
-        if not (change := changes.get(release.marker_id)):
-            return release
-        is_moved = change.in_definition and change.to_frame != change.from_frame
-        marker_frame = change.to_frame if is_moved else release.marker_frame
-        return replace(release, marker_frame=marker_frame, fade_ms=change.to_fade_ms or release.fade_ms)
-
+def _redefined_pipe(pipe: Pipe, decision: Decision) -> Pipe:
+    changes = {change.release.marker_id: change for change in decision.changed_releases([pipe])}
+    releases = [_redefined_release(release, changes.get(release.marker_id)) for release in pipe.releases]
+    # A new fade goes on the pipe as well as on its releases, and is the same for all of them.
     fade_ms = next((change.to_fade_ms for change in changes.values() if change.to_fade_ms), pipe.fade_ms)
-    return replace(pipe, releases=list(map(redefined, pipe.releases)), fade_ms=fade_ms)
+    return replace(pipe, releases=releases, fade_ms=fade_ms)
+
+
+def _redefined_release(release: Release, change: Change | None) -> Release:
+    if not change:
+        return release
+    if change.in_definition and change.to_frame != change.from_frame:
+        release = replace(release, marker_frame=change.to_frame)
+    return replace(release, fade_ms=change.to_fade_ms or release.fade_ms)
 
 
 def find_groups(sample_set: SampleSet, source: Path, engine: Engine) -> list[Group]:
-    pipes, users = sample_set.pipes, defaultdict(list)
-    for number, pipe in enumerate(pipes):
-        for file in pipe.files:
-            users[file].append(number)
-    groups, seen = [], set()
-    for first in range(len(pipes)):
-        if first in seen:
-            continue
-        numbers = [first]
-        seen.add(first)
-        for number in numbers:
-            linked = {other for file in pipes[number].files for other in users.pop(file, ())} - seen
-            numbers += linked
-            seen |= linked
-        numbers.sort()
-        own = SampleSet(sample_set.name, sample_set.kind, [pipes[one] for one in numbers], sample_set.definition)
-        groups.append(Group(_key(own.pipes), numbers, own, source, engine))
+    """The groups of a set, in the order of their first pipes. Every pipe is in exactly one."""
+    groups = []
+    for numbers in _linked_pipe_numbers(sample_set.pipes):
+        pipes = [sample_set.pipes[number] for number in numbers]
+        subset = SampleSet(sample_set.name, sample_set.kind, pipes, sample_set.definition)
+        groups.append(Group(_group_key(pipes), numbers, sample_set=subset, source=source, engine=engine))
     return groups
 
 
-def _key(pipes: list[Pipe]) -> str:
+def _linked_pipe_numbers(pipes: list[Pipe]) -> Iterator[list[int]]:
+    """Yield the numbers of pipes that share files, directly or through other pipes."""
+    users: dict[File, list[int]] = defaultdict(list)
+    for number, pipe in enumerate(pipes):
+        for file in pipe.files:
+            users[file].append(number)
+
+    grouped: set[int] = set()
+    for first in range(len(pipes)):
+        if first in grouped:
+            continue
+        linked = {first}
+        unvisited = [first]
+        while unvisited:
+            for file in pipes[unvisited.pop()].files:
+                # Each file is followed once, however many pipes share it.
+                newly_linked = set(users.pop(file, ())) - linked
+                linked |= newly_linked
+                unvisited += newly_linked
+        grouped |= linked
+        yield sorted(linked)
+
+
+def _group_key(pipes: list[Pipe]) -> str:
+    """A digest of all that a decision rests on: the files, and the definition's markers, fades and loops.
+
+    Saved choices are found by it. Any change to what is digested, or to its spelling, loses them.
+    """
     files = {file for pipe in pipes for file in pipe.files}
-    stamps: set[object] = {(file.name, _stamp(file)) for file in files}
-    stamps |= {(one.file.name, one.marker_frame, one.fade_ms, pipe.fade_ms) for pipe in pipes for one in pipe.releases}
-    stamps |= {(one.file.name, one.loops) for pipe in pipes for one in pipe.attacks}
-    return xxhash.xxh3_64_hexdigest(ascii(sorted(map(ascii, stamps))).encode())
+    facts: set[object] = {(file.name, _file_version(file)) for file in files}
+    for pipe in pipes:
+        facts |= {(release.file.name, release.marker_frame, release.fade_ms, pipe.fade_ms) for release in pipe.releases}
+        facts |= {(attack.file.name, attack.loops) for attack in pipe.attacks}
+    spelled_out = ascii(sorted(ascii(fact) for fact in facts))
+    return xxhash.xxh3_64_hexdigest(spelled_out.encode())
 
 
-def _stamp(file: File) -> tuple[int, int] | None:
+def _file_version(file: File) -> tuple[int, int] | None:
+    """A file's size, with its checksum in a package or its time on disk. It is None for a missing file."""
     if file.member:
         return file.member.file_size, file.member.CRC
-    with suppress(OSError):
+    if not file.path:
+        return None
+    try:
         status = Path(file.path).stat()
-        return (status.st_size, status.st_mtime_ns) if file.path else None
-    return None
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

@@ -3,100 +3,98 @@
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
-from typing import Any
 
 from organtool.batch.parallel import Workers
 from organtool.editor.definition import Entry
-from organtool.jobs.fix.linked import find_linked_releases
+from organtool.jobs.fix.linked import LinkedReleases, find_linked_releases
 from organtool.jobs.fix.worker import FixJob
 from organtool.jobs.mark.worker import MarkOptions, find_tasks, mark_file, settle_pitches
-from organtool.loader.model import Pipe, Release
-from organtool.loader.names import key_name
-from organtool.mender.change import Change
-from organtool.page.decisions import ACCEPTED, OWN, Decision, release_key
+from organtool.loader.model import Release
+from organtool.page.decisions import Decision, State, changes_by_release, marks_by_file, release_key
 from organtool.page.groups import Group
-
-_MEASURES = "the pluck", "the click", "the difference from the recording"
 
 
 @dataclass(frozen=True)
 class Proposal:
+    """The decision that accepting would make. It has no edits where nothing would be better."""
+
     decision: Decision
     remarks: list[str] = field(default_factory=list)  # what is left, and why
 
 
 @dataclass(frozen=True)
+class HandEdit:
+    """A marker or a fade that the user sets on one release. None leaves it as it is."""
+
+    release: Release
+    marker_frame: int | None = None
+    fade_ms: int | None = None
+
+
+@dataclass(frozen=True)
 class Proposer:
-    job: FixJob
-    changed: set[Entry]  # by an earlier fix
+    """Runs `mark` and `fix` on groups without writing anything. It can be sent to a worker."""
+
+    fix_job: FixJob
+    entries_changed_before: set[Entry]  # of the definition, by an earlier `fix`
 
     def propose(self, groups: list[Group], workers: Workers) -> list[Proposal]:
-        tasks = [find_tasks(group.plan()) for group in groups]
-        files = workers.map(partial(mark_file, MarkOptions(repair=True)), [task for row in tasks for task in row])
-        settle_pitches(files)
-        each, marked = iter(files), []
-        for group, row in zip(groups, tasks, strict=True):
-            own = list(islice(each, len(row)))
-            remarks = [str(one.problem) for one in own if one.problem]
-            marked.append((group, Proposal(Decision(ACCEPTED, Decision.marks_of(own)), remarks)))
-        return workers.map(self._with_fixes, marked)
+        """A proposal for each group."""
+        marks_only = _propose_marks(groups, workers)
+        return workers.map(self._add_fixes, list(zip(groups, marks_only, strict=True)))
 
-    def _with_fixes(self, task: tuple[Group, Proposal]) -> Proposal:
-        group, marked = task
-        job = replace(self.job, edits=group.edits(marked.decision))
-        mended = [job(unit) for unit in find_linked_releases(group.plan(), group.engine, self.changed)]
-        changes = Decision.changes_of([change for one in mended for change in one.changes])
-        remarks = [f"Left: {notice}." for one in mended for notice in one.left]
-        remarks += [str(problem) for one in mended for problem in one.problems]
-        return Proposal(replace(marked.decision, changes=changes), list(dict.fromkeys(marked.remarks + remarks)))
+    def edit_by_hand(self, group: Group, base: Decision, edit: HandEdit) -> Decision:
+        """`base` with one release's marker or fade set. The fade goes to all releases that must share it."""
+        marker_id = edit.release.marker_id
+        linked = next(linked for linked in self._linked_releases(group) if marker_id in linked.joints)
 
-    def by_hand(
-        self, group: Group, base: Decision, release: Release, frame: int | None, fade_ms: int | None
-    ) -> Decision:
-        """`base` with this release's marker or fade set. The fade goes to all releases that must share it."""
-        pipes, units = group.sample_set.pipes, find_linked_releases(group.plan(), group.engine, self.changed)
-        unit = next(one for one in units if release.marker_id in one.joints)
-        earlier = [change for change in base.changed(pipes) if change.release.marker_id in unit.joints]
-        frames = {change.release.marker_id: change.to_frame for change in earlier}
-        frames |= {} if frame is None else {release.marker_id: frame}
+        # Linked releases are measured together, so what `base` does to any of them is asked for again.
+        base_changes = base.changed_releases(group.sample_set.pipes)
+        replaced = [change for change in base_changes if change.release.marker_id in linked.joints]
+        marker_frames = {change.release.marker_id: change.to_frame for change in replaced}
+        if edit.marker_frame is not None:
+            marker_frames[marker_id] = edit.marker_frame
+        fade_ms = edit.fade_ms
         if fade_ms is None:
-            fade_ms = next((change.to_fade_ms for change in earlier if change.to_fade_ms), None)
-        job = replace(self.job, edits=group.edits(Decision(OWN, base.marks)))
-        replaced = {release_key(change.release) for change in earlier}
-        kept = {key: row for key, row in base.changes.items() if key not in replaced}
-        return Decision(OWN, base.marks, kept | Decision.changes_of(job.by_hand(unit, frames, fade_ms)))
+            fade_ms = next((change.to_fade_ms for change in replaced if change.to_fade_ms), None)
+
+        fix_job = self._fix_job_after_marks(group, base)
+        new_changes = changes_by_release(fix_job.by_hand(linked, marker_frames, fade_ms))
+        replaced_keys = {release_key(change.release) for change in replaced}
+        kept_changes = {key: change for key, change in base.changes.items() if key not in replaced_keys}
+        return Decision(State.BY_HAND, base.marks, kept_changes | new_changes)
+
+    def _add_fixes(self, task: tuple[Group, Proposal]) -> Proposal:
+        group, marks_only = task
+        fix_job = self._fix_job_after_marks(group, marks_only.decision)
+        results = [fix_job(linked) for linked in self._linked_releases(group)]
+        changes = changes_by_release([change for result in results for change in result.changes])
+        remarks = [
+            *marks_only.remarks,
+            *(f"Left: {notice}." for result in results for notice in result.left),
+            *(str(problem) for result in results for problem in result.problems),
+        ]
+        return Proposal(replace(marks_only.decision, changes=changes), list(dict.fromkeys(remarks)))
+
+    def _fix_job_after_marks(self, group: Group, decision: Decision) -> FixJob:
+        """A job that reads the files with the decision's marks in them, but without its changes."""
+        return replace(self.fix_job, edits=group.edited_files(replace(decision, changes={})))
+
+    def _linked_releases(self, group: Group) -> list[LinkedReleases]:
+        return find_linked_releases(group.plan(), group.engine, self.entries_changed_before)
 
 
-def in_words(decision: Decision, pipe: Pipe) -> list[str]:
-    """What it does to this pipe's files."""
-    lines = [_marks_line(decision.marks[one.task.file.name]) for one in decision.marked([pipe])]
-    for change in decision.changed([pipe]):
-        steps = []
-        if change.to_frame != change.from_frame:
-            steps.append(f"release marker {abs(change.moved_ms):g} ms {'earlier' if change.moved_ms > 0 else 'later'}")
-        if change.to_fade_ms:
-            steps.append(f"fade of {change.to_fade_ms} ms in place of {change.from_fade_ms} ms")
-        lines.append(f"{change.release.file.name}: {', and a '.join(steps)}. {_effect(change)}")
-    return lines
+def _propose_marks(groups: list[Group], workers: Workers) -> list[Proposal]:
+    """What `mark --repair` would do to each group. All are marked in one go, as a rank settles its octaves together."""
+    tasks_by_group = [find_tasks(group.plan()) for group in groups]
+    all_tasks = [task for tasks in tasks_by_group for task in tasks]
+    all_results = workers.map(partial(mark_file, MarkOptions(repair=True)), all_tasks)
+    settle_pitches(all_results)
 
-
-def _effect(change: Change) -> str:
-    """Only of what changes clearly."""
-    words = [
-        f"{name} {'falls' if after < before else 'rises'} by {100 * abs(after / before - 1):.0f} %"
-        for name, before, after in zip(_MEASURES, change.before, change.after, strict=True)
-        if before and abs(after - before) > max(0.1 * before, 0.2)
-    ]
-    return f"{', and '.join(words).capitalize()}." if words else "That makes little difference."
-
-
-def _marks_line(row: dict[str, Any]) -> str:
-    loops, note = len(row["loops"] or ()), row["pitch_note"]
-    steps: list[Any] = [
-        loops and f"{loops} {'loop' if loops == 1 else 'loops'}",
-        row["marker_frame"] is not None and "a new release marker",
-        row["marker_removed"] and "no release marker",
-        note and f"the pitch {key_name(round(note))} {100 * (note - round(note)):+.0f} cents",
-    ]
-    doubts = f" Listen to it: {'; '.join(row['doubts'])}." if row["doubts"] else ""
-    return f"{row['path']}: gets {', '.join(filter(None, steps))}.{doubts}"
+    proposals = []
+    remaining = iter(all_results)
+    for tasks in tasks_by_group:
+        results = list(islice(remaining, len(tasks)))
+        remarks = [str(marked.problem) for marked in results if marked.problem]
+        proposals.append(Proposal(Decision(State.ACCEPTED, marks_by_file(results)), remarks))
+    return proposals

@@ -1,53 +1,69 @@
 """The ranks of the page's map, on which every pipe has a place."""
 
+from collections import defaultdict
 from typing import Any
 
 from organtool.loader.model import Pipe, SampleSet
-from organtool.sampler.keyboards import fitted, keyboards, score_of
+from organtool.sampler.keyboards import Keyboard, is_only_noises, keyboards, score_of, shifted_into_compass
 from organtool.song import passage
+from organtool.views.organ_map import map_document
 
+# Pipes without a key of their own are laid out along the 61 keys of a manual.
 _SPARE_KEYS = range(36, 97)
 
 
 class Ranks:
+    """The rows of the map. The page knows a pipe by its number in the set, and a rank by its row."""
+
     def __init__(self, sample_set: SampleSet) -> None:
-        self._numbers = {id(pipe): number for number, pipe in enumerate(sample_set.pipes)}
-        every = keyboards(sample_set)
-        placed = {id(pipe) for keys in every.values() for pipe in keys.values()}
-        spare: dict[str, list[Pipe]] = {}
-        for pipe in sample_set.pipes:
-            if id(pipe) not in placed:
-                spare.setdefault(pipe.place.rank, []).append(pipe)
-        for rank, pipes in spare.items():
-            for at, pipe in enumerate(pipes):
-                row, column = divmod(at, len(_SPARE_KEYS))
-                name = f"{rank} (without a key{f', {row + 1}' if row else ''})"
-                every.setdefault(name, {})[_SPARE_KEYS[column]] = pipe
-        sounding = {name: keys for name, keys in every.items() if not all(pipe.skip_reason for pipe in keys.values())}
-        # A rank of one pipe is mostly a stop's noise.
-        ordered = sorted((sounding or every).items(), key=lambda rank: (len(rank[1]) == 1, rank[0].casefold()))
-        self.keyboards = dict(ordered)
+        # Two pipes can be equal in every field, so they are told apart by identity.
+        self._numbers_by_id = {id(pipe): number for number, pipe in enumerate(sample_set.pipes)}
+        all_ranks = keyboards(sample_set)
+        _add_pipes_without_keys(all_ranks, sample_set.pipes)
+        sounding = {name: keyboard for name, keyboard in all_ranks.items() if not is_only_noises(keyboard)}
+        shown = sounding or all_ranks
+        # A rank of one pipe is mostly a stop's noise, so those come last.
+        names = sorted(shown, key=lambda name: (len(shown[name]) == 1, name.casefold()))
+        self._keyboards = {name: shown[name] for name in names}
 
     def map(self) -> dict[str, Any]:
-        """As `organ_map` has it, but with the numbers of pipes."""
-        rows = [
-            [name, {key: [self._numbers[id(pipe)]] for key, pipe in keys.items()}]
-            for name, keys in self.keyboards.items()
-        ]
-        return {"keys": sorted({key for keys in self.keyboards.values() for key in keys}), "ranks": rows}
+        """The map for the page. Each key holds the number of its one pipe."""
+        ranks = {}
+        for name, keyboard in self._keyboards.items():
+            ranks[name] = {key: [self._number(pipe)] for key, pipe in keyboard.items()}
+        return map_document(ranks)
 
     def passage(self, rows: list[int], rate: int) -> list[dict[str, Any]]:
         """The strikes of the built-in passage on these rows of the map, as `render` makes them."""
-        drawn = {name: keys for row, (name, keys) in enumerate(self.keyboards.items()) if row in rows}
+        drawn = {name: self._keyboards[name] for row, name in enumerate(self._keyboards) if row in rows}
+        score = score_of(shifted_into_compass(passage(), drawn), drawn, rate, borrows=True)
         return [
             {
-                "pipe": self._numbers[id(strike.pipe)],
+                "pipe": self._number(strike.pipe),
                 "key": strike.key,
-                "on": strike.on_frame,
-                "off": strike.off_frame,
+                "onFrame": strike.on_frame,
+                "offFrame": strike.off_frame,
                 "gapMs": strike.gap_ms,
                 "number": strike.number,
                 "cents": strike.cents,
             }
-            for strike in score_of(fitted(passage(), drawn), drawn, rate, borrows=True).strikes
+            for strike in score.strikes
         ]
+
+    def _number(self, pipe: Pipe) -> int:
+        return self._numbers_by_id[id(pipe)]
+
+
+def _add_pipes_without_keys(ranks: dict[str, Keyboard], pipes: list[Pipe]) -> None:
+    """Give the pipes that are on no keyboard ranks of their own, so that they can be chosen and mended."""
+    placed_ids = {id(pipe) for keyboard in ranks.values() for pipe in keyboard.values()}
+    unplaced: dict[str, list[Pipe]] = defaultdict(list)
+    for pipe in pipes:
+        if id(pipe) not in placed_ids:
+            unplaced[pipe.place.rank].append(pipe)
+
+    for rank, rank_pipes in unplaced.items():
+        for index, pipe in enumerate(rank_pipes):
+            row, column = divmod(index, len(_SPARE_KEYS))
+            name = f"{rank} (without a key, {row + 1})" if row else f"{rank} (without a key)"
+            ranks.setdefault(name, {})[_SPARE_KEYS[column]] = pipe

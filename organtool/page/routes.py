@@ -1,179 +1,175 @@
-"""What the page may ask for. Only choosing a set and writing the copy take a path."""
+"""The requests that the page may make. static/api.js has a function for each.
 
-import os
-import threading
-from collections.abc import Sized
-from dataclasses import dataclass, field
-from importlib.resources import files
-from pathlib import Path
+Only choosing a set and writing the copy take a path. Everything else is named by its number.
+"""
+
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException
 
 from organtool import limits
-from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source
-from organtool.choices import Engine
-from organtool.errors import UsageError, explained
-from organtool.output import write_whole
-from organtool.page.bench import CHANGED, NOW, PROPOSED, Bench, Document
-from organtool.page.chooser import chosen_source, given_path, listing
-from organtool.synth.organ import demo_definition, demo_samples
-from organtool.synth.wav import wav_bytes
+from organtool.errors import explained
+from organtool.page.chooser import chosen_source, listing, typed_path
+from organtool.page.open_set import Document, OpenSet, Version
+from organtool.page.proposals import HandEdit
+from organtool.page.static_files import media_type, static_files
+from organtool.page.workspace import Workspace
+from organtool.sampler.rules import MOST_LIVE_VOICES
 from organtool.views.pages import page
 
 Value = TypeVar("Value")
-_SET, _PIPE = "/sets/<int:serial>", "/sets/<int:serial>/pipes/<int:number>"
-_VERSION = f"<any({NOW}, {CHANGED}, {PROPOSED}):version>"
-_TYPES = {".js": "text/javascript", ".css": "text/css"}
-_STATIC = {
-    one.name: one
-    for one in (
-        *files("organtool.page").joinpath("static").iterdir(),
-        *(files("organtool.views") / "templates" / name for name in ("shared.js", "shared.css")),
-        files("organtool.exporter") / "readers" / "organtool.js",
-    )
-    if Path(one.name).suffix in _TYPES
-}
+
+_SET = "/sets/<int:serial>"
+_PIPE = f"{_SET}/pipes/<int:pipe_number>"
+_PIPE_VERSION = f"{_PIPE}/<any({', '.join(Version)}):version>"
 
 
-@dataclass
-class Desk:
-    """Holds one set at a time. Its serial number keeps an older tab from deciding for a newer set."""
-
-    workers: Workers
-    engine: Engine | None
-    memory_mb: int
-    scratch: Path
-    bench: Bench | None = None
-    serial: int = 0
-    _lock: threading.Lock = field(default_factory=threading.Lock)
-
-    def open(self, source: Source | None) -> None:
-        """None is the demo organ."""
-        with self._lock:
-            if self.bench:
-                self.bench.background.require_idle()
-            bench = Bench(source or self._demo(), self.engine, self.workers, is_demo=not source)
-            self.close()
-            self.bench, self.serial = bench, self.serial + 1
-
-    def _demo(self) -> Source:
-        definition = self.scratch / "Demo organ" / "Demo organ.organ"
-        if not definition.exists():
-            for name, sample in demo_samples():
-                write_whole(definition.parent / name, wav_bytes(sample))
-                os.utime(definition.parent / name, (1e9, 1e9))  # so that choices know the file again
-            write_whole(definition, demo_definition().encode())
-        return Source(definition)
-
-    def close(self) -> None:
-        if self.bench:
-            self.bench.background.stop()
-
-    def at(self, serial: int) -> Bench:
-        if not self.bench or serial != self.serial:
-            raise UsageError("another set has been opened since", "Reload this page")
-        return self.bench
-
-    def with_pipe(self, serial: int, number: int) -> Bench:
-        _require_within(number, self.at(serial).group_of)
-        return self.at(serial)
-
-
-def _require_within(number: int | None, things: Sized) -> None:
-    if number is None or not 0 <= number < len(things):
-        abort(404)
-
-
-def _sent(name: str, kind: type[Value]) -> Value | None:
-    body = request.get_json()
-    value = body.get(name) if isinstance(body, dict) else abort(400)
-    return value if value is None or type(value) is kind else abort(400)
-
-
-def routes(desk: Desk) -> Blueprint:
+def routes(workspace: Workspace) -> Blueprint:
+    """All of the page's requests, answered from this workspace."""
     site = Blueprint("page", __name__)
+    site.register_error_handler(Exception, _answer_error)
+    _add_page_routes(site)
+    _add_chooser_routes(site, workspace)
+    _add_set_routes(site, workspace)
+    _add_pipe_routes(site, workspace)
+    return site
 
-    @site.errorhandler(Exception)
-    def refuse(error: Exception) -> Any:
-        """An answer of the set's, such as a damaged file, is no fault of the request, and comes with status 200."""
-        if isinstance(error, HTTPException):
-            return error
-        return {"error": explained(error)}
+
+def _answer_error(error: Exception) -> Any:
+    """Put an error in words for the user. A damaged file, say, is no fault of the request, so its status is 200."""
+    if isinstance(error, HTTPException):
+        return error
+    return {"error": explained(error)}
+
+
+def _add_page_routes(site: Blueprint) -> None:
+    served_files = static_files()
 
     @site.get("/")
     def home() -> Response:
         return Response(page("play.html"), mimetype="text/html")
 
-    @site.get("/static/<name>")
-    def static(name: str) -> Response:
-        found = _STATIC.get(name) or abort(404)
-        return Response(found.read_bytes(), mimetype=_TYPES[Path(name).suffix])
+    @site.get("/static/<path:address>")
+    def static(address: str) -> Response:
+        if address not in served_files:
+            abort(404)
+        return Response(served_files[address].read_bytes(), mimetype=media_type(address))
 
-    @site.get("/desk")
+
+def _add_chooser_routes(site: Blueprint, workspace: Workspace) -> None:
+    @site.get("/overview")
     def overview() -> Document:
-        return {"serial": desk.serial, "memoryMb": desk.memory_mb, "set": desk.bench and desk.bench.overview()}
+        return {
+            "serial": workspace.serial,
+            "limits": {"memoryMb": workspace.memory_mb, "mostVoices": MOST_LIVE_VOICES},
+            "set": workspace.open_set.overview() if workspace.open_set else None,
+        }
 
     @site.post("/folder")
-    def folder() -> Document:
-        return listing(_sent("path", str) or "")
+    def list_folder() -> Document:
+        return listing(_sent_path())
 
     @site.post("/open")
     def open_set() -> Document:
-        desk.open(None if _sent("demo", bool) else Source(chosen_source(_sent("path", str) or "")))
+        if _sent("demo", bool):
+            workspace.open(None)
+        else:
+            workspace.open(Source(chosen_source(_sent_path())))
         return {}
 
-    @site.get(f"{_SET}/news/<int:known>")
-    def news(serial: int, known: int) -> Document:
-        return desk.at(serial).news(known)
 
-    @site.get(f"{_SET}/sounds/<int:number>")
-    def sound(serial: int, number: int) -> Response:
-        _require_within(number, desk.at(serial).files)
-        return Response(desk.at(serial).sound(number), mimetype="application/octet-stream")
+def _add_set_routes(site: Blueprint, workspace: Workspace) -> None:
+    @site.get(f"{_SET}/news/<int:known_news>")
+    def news(serial: int, known_news: int) -> Document:
+        return workspace.set_with_serial(serial).news(known_news)
+
+    @site.get(f"{_SET}/sounds/<int:sound_id>")
+    def sound(serial: int, sound_id: int) -> Response:
+        instrument = workspace.set_with_serial(serial).instrument
+        _item_or_404(instrument.files, sound_id)
+        return Response(instrument.sound(sound_id), mimetype="application/octet-stream")
 
     @site.get(f"{_SET}/passage")
     def passage(serial: int) -> Document:
-        rate = request.args.get("rate", 0, int)
+        rate = request.args.get("rate", default=0, type=int)
         if not limits.LOWEST_RATE <= rate <= limits.HIGHEST_RATE:
             abort(400)
-        return {"strikes": desk.at(serial).ranks.passage(request.args.getlist("row", int), rate)}
-
-    @site.get(f"{_PIPE}/{_VERSION}")
-    def description(serial: int, number: int, version: str) -> Document:
-        return desk.with_pipe(serial, number).description(number, version, "tremulant" in request.args)
-
-    @site.get(f"{_PIPE}/{_VERSION}/details")
-    def details(serial: int, number: int, version: str) -> Document:
-        return desk.with_pipe(serial, number).details(number, version)
-
-    @site.post(f"{_PIPE}/decide")
-    def decide(serial: int, number: int) -> Document:
-        desk.with_pipe(serial, number).decide(number, _sent("state", str) or "")
-        return {}
-
-    @site.post(f"{_PIPE}/{_VERSION}/set")
-    def set_by_hand(serial: int, number: int, version: str) -> Document:
-        bench, release = desk.with_pipe(serial, number), _sent("release", int)
-        _require_within(release, bench.sample_set.pipes[number].releases)
-        bench.set_by_hand(number, version, release or 0, _sent("frame", int), _sent("fadeMs", int))
-        return {}
+        rows = request.args.getlist("row", type=int)
+        return {"strikes": workspace.set_with_serial(serial).ranks.passage(rows, rate)}
 
     @site.post(f"{_SET}/undo")
     def undo(serial: int) -> Document:
-        desk.at(serial).undo()
+        workspace.set_with_serial(serial).undo()
         return {}
 
     @site.post(f"{_SET}/accept-all")
     def accept_all(serial: int) -> Document:
-        desk.at(serial).accept_all(only_unmarked=bool(_sent("onlyUnmarked", bool)))
+        workspace.set_with_serial(serial).start_accepting_all(only_unmarked=bool(_sent("onlyUnmarked", bool)))
         return {}
 
     @site.post(f"{_SET}/copy")
-    def copy(serial: int) -> Document:
-        desk.at(serial).write_copy(given_path(_sent("path", str) or ""))
+    def write_copy(serial: int) -> Document:
+        workspace.set_with_serial(serial).start_writing_copy(typed_path(_sent_path()))
         return {}
 
-    return site
+
+def _add_pipe_routes(site: Blueprint, workspace: Workspace) -> None:
+    def set_with_pipe(serial: int, pipe_number: int) -> OpenSet:
+        open_set = workspace.set_with_serial(serial)
+        _item_or_404(open_set.sample_set.pipes, pipe_number)
+        return open_set
+
+    @site.get(_PIPE_VERSION)
+    def description(serial: int, pipe_number: int, version: str) -> Document:
+        is_tremulant = "tremulant" in request.args
+        return set_with_pipe(serial, pipe_number).description(pipe_number, Version(version), is_tremulant)
+
+    @site.get(f"{_PIPE_VERSION}/details")
+    def details(serial: int, pipe_number: int, version: str) -> Document:
+        return set_with_pipe(serial, pipe_number).details(pipe_number, Version(version))
+
+    @site.post(f"{_PIPE}/accept")
+    def accept(serial: int, pipe_number: int) -> Document:
+        set_with_pipe(serial, pipe_number).accept(pipe_number)
+        return {}
+
+    @site.post(f"{_PIPE}/reject")
+    def reject(serial: int, pipe_number: int) -> Document:
+        set_with_pipe(serial, pipe_number).reject(pipe_number)
+        return {}
+
+    @site.post(f"{_PIPE_VERSION}/edit")
+    def edit_by_hand(serial: int, pipe_number: int, version: str) -> Document:
+        open_set = set_with_pipe(serial, pipe_number)
+        edit = HandEdit(
+            release=_item_or_404(open_set.sample_set.pipes[pipe_number].releases, _sent("release", int)),
+            marker_frame=_sent("markerFrame", int),
+            fade_ms=_sent("fadeMs", int),
+        )
+        open_set.edit_by_hand(pipe_number, Version(version), edit)
+        return {}
+
+
+def _item_or_404(items: Sequence[Value], number: int | None) -> Value:
+    if number is None or not 0 <= number < len(items):
+        abort(404)
+    return items[number]
+
+
+def _sent(name: str, kind: type[Value]) -> Value | None:
+    """A field of the request's JSON, or None if it is absent. A value of another type is refused."""
+    body = request.get_json()
+    if not isinstance(body, dict):
+        abort(400)
+    value = body.get(name)
+    # `isinstance` would let `true` pass for a number.
+    if value is not None and type(value) is not kind:
+        abort(400)
+    return value
+
+
+def _sent_path() -> str:
+    return _sent("path", str) or ""

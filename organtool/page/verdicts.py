@@ -1,53 +1,104 @@
-"""What `check` says of each pipe of a group, as it is or after a decision."""
+"""What `check` says of each pipe of a group, as it is or after a decision. This runs in a worker."""
 
 from typing import Any
 
 from organtool.batch.parallel import Workers
 from organtool.jobs.check import HEARD_KEY_OFFS, Examination, examine
-from organtool.loader.model import Pipe
+from organtool.loader.model import Joint, Pipe
 from organtool.page.decisions import Decision
 from organtool.page.groups import Group
 from organtool.settings import Settings
 from organtool.views.organ_map import GRADES, joint_verdict
 
-Verdict = dict[str, Any]
-_SKIPPED = {"grade": "skipped", "word": "skipped", "roughness": None}
+# Both are JSON for the page. static/api.js lists their fields.
+JointVerdict = dict[str, Any]
+PipeVerdict = dict[str, Any]
+
+# The remedy for these findings is to run `mark` or `fix`.
+CODES_MENDED_BY_COMMANDS = frozenset(
+    {
+        "unmarked",
+        "no-release",
+        "marker-inside-loop",
+        "early-marker",
+        "blocked-marker",
+        "late-marker",
+        "loop-click",
+        "loop-level",
+        "pitch-tag",
+        "rough-key-off",
+    }
+)
 
 
-def verdicts(group: Group, decision: Decision | None, key_offs: int = HEARD_KEY_OFFS) -> list[list[Verdict]]:
-    """For each pipe those of its joints, the worst first. Attacks and releases are numbered as the pipe lists them."""
+def joint_verdicts(group: Group, decision: Decision | None, key_offs: int) -> list[list[JointVerdict]]:
+    """For each pipe of the group, the verdicts on its joints, the worst first. `key_offs` are heard in each joint."""
     plan = group.plan(decision)
-    examination = examine(plan, Settings(), group.engine, Workers(), group.edits(decision), key_offs)
-    return [sorted(_of_pipe(pipe, examination), key=_worst_first) for pipe in plan.sample_set.pipes]
+    edits = group.edited_files(decision)
+    examination = examine(plan, Settings(), group.engine, Workers(), edits=edits, key_offs=key_offs)
+    return [sorted(_verdicts_of_pipe(pipe, examination), key=_worst_first) for pipe in plan.sample_set.pipes]
 
 
-def brief_verdicts(task: tuple[Group, Decision | None]) -> list[Verdict]:
-    return list(map(brief, verdicts(*task)))
+def pipe_verdicts(task: tuple[Group, Decision | None]) -> list[PipeVerdict]:
+    """For each pipe of a group, what the map shows. The two arguments are one, as `Workers.map` hands over one."""
+    group, decision = task
+    return [pipe_verdict(joints) for joints in joint_verdicts(group, decision, HEARD_KEY_OFFS)]
 
 
-def brief(row: list[Verdict]) -> Verdict:
-    """What the map shows of one pipe."""
-    is_unmarked = any(finding[1] == "unmarked" for verdict in row for finding in verdict["findings"])
-    is_unmarked |= bool(row) and all(any(one[1] == "no-release" for one in verdict["findings"]) for verdict in row)
-    return {name: (row[0] if row else _SKIPPED)[name] for name in _SKIPPED} | {"isUnmarked": is_unmarked}
+def pipe_verdict(joints: list[JointVerdict]) -> PipeVerdict:
+    """Sum up a pipe by its worst joint, which comes first, and say whether it lacks loops or a release marker."""
+    if not joints:
+        return {"grade": "skipped", "word": "skipped", "roughness": None, "isUnmarked": False}
+    worst = joints[0]
+    lacks_loops = any(_has_finding(joint, "unmarked") for joint in joints)
+    lacks_marker = all(_has_finding(joint, "no-release") for joint in joints)
+    return {
+        "grade": worst["grade"],
+        "word": worst["word"],
+        "roughness": worst["roughness"],
+        "isUnmarked": lacks_loops or lacks_marker,
+    }
 
 
-def _of_pipe(pipe: Pipe, examination: Examination) -> list[Verdict]:
-    found = []
+def _has_finding(joint: JointVerdict, code: str) -> bool:
+    return any(finding["code"] == code for finding in joint["findings"])
+
+
+def _verdicts_of_pipe(pipe: Pipe, examination: Examination) -> list[JointVerdict]:
+    verdicts = []
     for (joint, outcome), findings in zip(examination.pairs, examination.by_joint, strict=True):
-        is_attack = joint.attack in pipe.attacks
-        if (is_attack or not pipe.attacks) and (joint.release is None or joint.release in pipe.releases):
-            checked = outcome.result
-            place = {
-                "files": joint.label,
-                "attack": pipe.attacks.index(joint.attack) if is_attack else None,
-                "release": joint.release and pipe.releases.index(joint.release),
-                "worst": checked and checked.worst_position,
-                "badLoops": [finding.loop for finding in findings if finding.loop],
-            }
-            found.append(place | joint_verdict(outcome.status, checked.heard if checked else None, findings))
-    return found
+        if not _belongs_to(joint, pipe):
+            continue
+        checked = outcome.result
+        verdict = joint_verdict(outcome.status, checked.heard if checked else None, findings)
+        for finding in verdict["findings"]:
+            finding["remedyIsCommand"] = _remedy_is_command(finding["code"], joint)
+        faulted_loops = [finding.loop for finding in findings if finding.loop]
+        verdict |= {
+            "files": joint.label,
+            "attack": pipe.attacks.index(joint.attack) if pipe.attacks else None,
+            "release": pipe.releases.index(joint.release) if joint.release else None,
+            "worstPosition": checked.worst_position if checked else None,
+            "faultedLoops": [{"first": first, "last": last} for first, last in faulted_loops],
+        }
+        verdicts.append(verdict)
+    return verdicts
 
 
-def _worst_first(verdict: Verdict) -> tuple[int, float]:
+def _belongs_to(joint: Joint, pipe: Pipe) -> bool:
+    # A release that has no attack is listed in a joint with a made-up one.
+    has_its_attack = joint.attack in pipe.attacks or not pipe.attacks
+    has_its_release = joint.release is None or joint.release in pipe.releases
+    return has_its_attack and has_its_release
+
+
+def _remedy_is_command(code: str, joint: Joint) -> bool:
+    """Whether a finding's remedy is to run a command. The page leaves such advice out, and shows its proposal."""
+    if code == "poor-fit":
+        # Only a release in the attack's own file can be marked anew.
+        return joint.release is not None and joint.release.file == joint.attack.file
+    return code in CODES_MENDED_BY_COMMANDS
+
+
+def _worst_first(verdict: JointVerdict) -> tuple[int, float]:
     return list(GRADES).index(verdict["grade"]), -(verdict["roughness"] or 0)

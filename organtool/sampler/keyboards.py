@@ -1,78 +1,150 @@
 """The ranks of a set as keyboards, and the strikes that a song makes on them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from organtool.errors import NothingToAlignError
 from organtool.loader.joints import is_wanted, nothing_matches
 from organtool.loader.model import Pipe, SampleSet
-from organtool.sampler.sampler import Strike
 from organtool.song import Press
 
-Keyboard = dict[int, Pipe]
-_FURTHEST_BORROWED = 12
+Keyboard = dict[int, Pipe]  # by MIDI key
+
+_MIDDLE_C = 60
+# A pipe is retuned by an octave at most. Further would fill more gaps, with a sound ever less like the rank's.
+_MOST_BORROWED_SEMITONES = 12
+# The smallest come first, so that they win a tie.
+_OCTAVE_SHIFTS = (0, -12, 12, -24, 24, -36, 36)
 
 
-def keyboards(sample_set: SampleSet) -> dict[str, Keyboard]:
-    """By rank, in the set's own order. A lone sample without a key in its name stands on middle C."""
-    found: dict[str, Keyboard] = defaultdict(dict)
-    for pipe in sample_set.pipes:
-        for place in (pipe.place, *pipe.aliases) if pipe.attacks else ():
-            if place.key is not None or len(sample_set.pipes) == 1:
-                found[place.rank].setdefault(60 if place.key is None else place.key, pipe)
-    return dict(found)
+@dataclass(frozen=True)
+class Strike:
+    """One key press as one pipe gets it. Frames are those of the output."""
 
+    pipe: Pipe
+    key: int
+    on_frame: int
+    off_frame: int
+    velocity: int = 127
+    gap_ms: int | None = None  # since the key last came up; None at its first press
+    number: int = 0  # how often this pipe has been struck before
+    cents: float = 0  # beside the pipe's own tuning
 
-def drawn_ranks(sample_set: SampleSet, patterns: Sequence[str], is_tremulant: bool) -> dict[str, Keyboard]:
-    every = keyboards(sample_set)
-    if not every:
-        remedy = "Name the files by their keys, as in 036-C.wav or C2.wav"
-        raise NothingToAlignError("has no pipe whose key is known", remedy, sample_set.name)
-    if unmatched := [one for one in patterns if not is_wanted(list(every), [], [one], ())]:
-        raise nothing_matches(unmatched, (), every)
-    names = [name for name in every if is_wanted([name], [], patterns, ())]
-    if not patterns:  # not one of noises, if there is another
-        names = [next((name for name in names if not all(pipe.skip_reason for pipe in every[name].values())), names[0])]
-    alternates = sample_set.tremulant_ranks if is_tremulant else {}
-    return {name: every[name] for name in (alternates[one] if alternates.get(one) in every else one for one in names)}
+    @property
+    def held_frames(self) -> int:
+        return self.off_frame - self.on_frame
 
 
 @dataclass(frozen=True)
 class Score:
+    """A song as some ranks play it."""
+
     strikes: list[Strike]  # in order of time
     missing: dict[str, list[int]]  # the keys that each rank lacks
 
 
-def fitted(presses: list[Press], ranks: dict[str, Keyboard]) -> list[Press]:
-    """Moved by whole octaves to where the ranks have most of it."""
+def keyboards(sample_set: SampleSet) -> dict[str, Keyboard]:
+    """The keyboard of each rank, in the set's own order. A lone sample without a key in its name stands on middle C."""
+    by_rank: dict[str, Keyboard] = defaultdict(dict)
+    is_lone_sample = len(sample_set.pipes) == 1
+    for pipe in sample_set.pipes:
+        if not pipe.attacks:
+            continue
+        for place in (pipe.place, *pipe.aliases):
+            if place.key is not None:
+                by_rank[place.rank].setdefault(place.key, pipe)
+            elif is_lone_sample:
+                by_rank[place.rank].setdefault(_MIDDLE_C, pipe)
+    return dict(by_rank)
 
-    def outside(shift: int) -> int:
-        return sum(not min(keys) <= press.key + shift <= max(keys) for keys in ranks.values() for press in presses)
 
-    shift = min((0, -12, 12, -24, 24, -36, 36), key=outside)
-    return [press._replace(key=press.key + shift) for press in presses]
+def is_only_noises(keyboard: Keyboard) -> bool:
+    """Whether no pipe of a rank has a note to hold and release."""
+    return all(pipe.skip_reason for pipe in keyboard.values())
+
+
+def drawn_ranks(sample_set: SampleSet, patterns: Sequence[str], is_tremulant: bool) -> dict[str, Keyboard]:
+    """The ranks that the patterns name. Without a pattern it is the first, passing over ranks of noises."""
+    all_ranks = keyboards(sample_set)
+    if not all_ranks:
+        remedy = "Name the files by their keys, as in 036-C.wav or C2.wav"
+        raise NothingToAlignError("has no pipe whose key is known", remedy, sample_set.name)
+
+    if patterns:
+        names = _matching_names(list(all_ranks), patterns)
+    else:
+        sounding = [name for name, keyboard in all_ranks.items() if not is_only_noises(keyboard)]
+        names = (sounding or list(all_ranks))[:1]
+
+    drawn = {}
+    for name in names:
+        tremulant_name = sample_set.tremulant_ranks.get(name)
+        played_name = tremulant_name if is_tremulant and tremulant_name in all_ranks else name
+        drawn[played_name] = all_ranks[played_name]
+    return drawn
+
+
+def _matching_names(names: list[str], patterns: Sequence[str]) -> list[str]:
+    unmatched = [pattern for pattern in patterns if not is_wanted(names, [], [pattern], ())]
+    if unmatched:
+        raise nothing_matches(unmatched, (), names)
+    return [name for name in names if is_wanted([name], [], patterns, ())]
+
+
+def shifted_into_compass(presses: list[Press], ranks: dict[str, Keyboard]) -> list[Press]:
+    """Move a song by whole octaves to where the ranks have most of its keys."""
+    compasses = [range(min(keyboard), max(keyboard) + 1) for keyboard in ranks.values()]
+
+    def presses_outside(shift: int) -> int:
+        return sum(press.key + shift not in compass for compass in compasses for press in presses)
+
+    best_shift = min(_OCTAVE_SHIFTS, key=presses_outside)
+    return [press._replace(key=press.key + best_shift) for press in presses]
 
 
 def score_of(presses: list[Press], ranks: dict[str, Keyboard], rate: int, *, borrows: bool = False) -> Score:
-    """With `borrows`, a key without a pipe gets the nearest one, retuned."""
-    strikes, missing = [], defaultdict(set)
-    counts: Counter[tuple[int, int]] = Counter()
-    last_off: dict[tuple[int, int], int] = {}
+    """Turn key presses into strikes. With `borrows`, a key without a pipe gets the nearest one, retuned."""
+    strikes = []
+    missing: dict[str, set[int]] = defaultdict(set)
+    # Both this and `sounding` are keyed by a pipe's identity and the semitones by which it is retuned.
+    last_strikes: dict[tuple[int, int], Strike] = {}
     for press in presses:
-        on, off, sounding = round(press.on_s * rate), round(press.off_s * rate), {}
-        for name, keys in ranks.items():
-            own = min(keys, key=lambda key: abs(key - press.key)) if borrows else press.key
-            if own in keys and abs(own - press.key) <= _FURTHEST_BORROWED:
-                sounding[id(keys[own]), press.key - own] = keys[own]  # a pipe that two ranks share sounds once
-            else:
+        sounding: dict[tuple[int, int], Pipe] = {}  # so that a pipe which two ranks share sounds once
+        for name, keyboard in ranks.items():
+            pipe_key = _key_that_sounds(keyboard, press.key, borrows)
+            if pipe_key is None:
                 missing[name].add(press.key)
-        for (_, shift), pipe in sounding.items():
-            known = id(pipe), shift
-            gap = {"gap_ms": (on - last_off[known]) * 1000 // rate} if known in last_off else {}
-            strikes.append(
-                Strike(pipe, press.key, on, off, press.velocity, number=counts[known], cents=100 * shift, **gap)
-            )
-            counts[known] += 1
-            last_off[known] = off
+            else:
+                pipe = keyboard[pipe_key]
+                sounding[id(pipe), press.key - pipe_key] = pipe
+
+        for (pipe_id, semitones), pipe in sounding.items():
+            strike = _strike(press, pipe, semitones, rate, previous=last_strikes.get((pipe_id, semitones)))
+            last_strikes[pipe_id, semitones] = strike
+            strikes.append(strike)
     return Score(strikes, {name: sorted(keys) for name, keys in missing.items()})
+
+
+def _key_that_sounds(keyboard: Keyboard, pressed_key: int, borrows: bool) -> int | None:
+    """The key whose pipe answers the pressed one, if any does."""
+    if pressed_key in keyboard:
+        return pressed_key
+    if not borrows:
+        return None
+    nearest = min(keyboard, key=lambda key: abs(key - pressed_key))
+    return nearest if abs(nearest - pressed_key) <= _MOST_BORROWED_SEMITONES else None
+
+
+def _strike(press: Press, pipe: Pipe, semitones: int, rate: int, previous: Strike | None) -> Strike:
+    on_frame = round(press.on_s * rate)
+    return Strike(
+        pipe=pipe,
+        key=press.key,
+        on_frame=on_frame,
+        off_frame=round(press.off_s * rate),
+        velocity=press.velocity,
+        gap_ms=(on_frame - previous.off_frame) * 1000 // rate if previous else None,
+        number=previous.number + 1 if previous else 0,
+        cents=100 * semitones,
+    )

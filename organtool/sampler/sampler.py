@@ -1,8 +1,8 @@
 """Turn the press of a pipe's key into voices: choose its attack and its release, and load them when first needed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from typing import NamedTuple, Self
 
 from organtool.arrays import Audio
 from organtool.choices import Curve, Playback
@@ -10,186 +10,212 @@ from organtool.errors import NothingToAlignError
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Attack, Joint, Pipe, Release
 from organtool.loader.reader import blend_frames, played_loops, read_tail, release_span
-from organtool.player.chance import pick
 from organtool.player.crossfade import KeyOff
 from organtool.player.voice import LoopPath, Voice
+from organtool.sampler.keyboards import Strike
+from organtool.sampler.rules import (
+    Chance,
+    ReleaseRule,
+    attack_rules,
+    choose_attack,
+    choose_release,
+    fitting_attacks,
+    independent_release_rules,
+    playable_rules,
+    release_rules,
+)
 from organtool.settings import Settings, usual_fade_frames
 from organtool.sounds import Loop, Tail, last_loop
 from organtool.table import Table
 
-_NO_LIMIT = 1 << 40
-_ATTACK_CHOICE, _RELEASE_CHOICE = 1, 2
+JointsByAttack = dict[Attack, dict[Release, Joint]]
+TableSource = Callable[[JointAudio], Table]
 
 
-@dataclass(frozen=True)
-class Strike:
-    """One press as a pipe gets it. Frames are those of the output."""
-
-    pipe: Pipe
-    key: int
-    on_frame: int
-    off_frame: int
-    velocity: int = 127
-    gap_ms: int = _NO_LIMIT  # since the key last came up
-    number: int = 0  # of this pipe's strikes
-    cents: float = 0  # beside the pipe's own tuning
+def joints_by_attack(joints: list[Joint]) -> JointsByAttack:
+    """Index the joints that have a release, by their attack and then by that release."""
+    indexed: JointsByAttack = {}
+    for joint in joints:
+        if joint.release:
+            indexed.setdefault(joint.attack, {})[joint.release] = joint
+    return indexed
 
 
 @dataclass(frozen=True)
 class Ending:
-    """A release that can follow an attack. Where the two make no joint, it is entered at its marker."""
+    """A release that can follow an attack, with its audio. Where the two make no joint, it is entered at its marker."""
 
     release: Release
     tail: Tail
     joint: JointAudio | None
 
+    def table(self, table_of: TableSource) -> Table | None:
+        """The joint's table, or None where there is nothing to align."""
+        if not self.joint:
+            return None
+        try:
+            return table_of(self.joint)
+        except NothingToAlignError:
+            return None
+
 
 @dataclass
 class LoadedAttack:
+    """An attack in memory, with the endings that have been loaded for it so far. Several pipes may share it."""
+
     attack: Attack
-    audio: Audio
+    audio: Audio  # (channels, frames), up to the last loop end
     rate: int
     loops: tuple[Loop, ...]
     blend_frames: int
     opener: JointOpener
-    openings: dict[tuple[int, float], Audio] = field(default_factory=dict)
-    _endings: dict[tuple[object, ...], Ending | None] = field(default_factory=dict)
+    openings: dict[tuple[int, float], Audio] = field(default_factory=dict)  # what `LoopPath` keeps between notes
+    _endings: dict[tuple[Release, int | None, float | None], Ending | None] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, attack: Attack, opener: JointOpener, *, is_percussive: bool = False) -> "LoadedAttack":
+    def of(cls, attack: Attack, opener: JointOpener, *, is_percussive: bool = False) -> Self:
+        """Read an attack. A percussive one plays once to its end, whatever loops its file has."""
         recording = opener.reader.recording(attack.file)
         loops = () if is_percussive else played_loops(attack, recording, [])
-        audio = recording.read(0, last_loop(loops)[1] + 1 if loops else None)
-        return cls(attack, audio, recording.rate, loops, blend_frames(attack, recording), opener)
+        end_frame = last_loop(loops)[1] + 1 if loops else None
+        return cls(
+            attack=attack,
+            audio=recording.read(0, end_frame),
+            rate=recording.rate,
+            loops=loops,
+            blend_frames=blend_frames(attack, recording),
+            opener=opener,
+        )
 
-    def ending(self, joint: Joint) -> Ending | None:
-        """None for a tail that turns out to be no release."""
-        pipe = joint.pipe
-        known = joint.release, pipe and pipe.key_number, pipe and pipe.fade_ms
-        if known not in self._endings:
-            self._endings[known] = self._load(joint)
-        return self._endings[known]
+    def release_rules(self, pipe: Pipe, joints: JointsByAttack, held_ms: int = 0) -> Iterator[ReleaseRule]:
+        """The rules for this attack's releases in `pipe`, for holds of `held_ms` or more.
 
-    def _load(self, joint: Joint) -> Ending | None:
-        release = joint.release
-        assert release
+        The endings of each rule are loaded as it is reached.
+        """
+        paired = [release for release in pipe.releases if release in joints.get(self.attack, {})]
+        rules = [rule for rule in release_rules(paired) if rule.allows(held_ms)]
+        return playable_rules(rules, lambda release: self.ending(release, pipe, joints) is not None)
+
+    def ending(self, release: Release, pipe: Pipe, joints: JointsByAttack) -> Ending | None:
+        """Load a release as `pipe` plays it after this attack. Returns None for a tail that is no release."""
+        # GrandOrgue's fade depends on these two settings, in which pipes that share the files may differ.
+        cache_key = release, pipe.key_number, pipe.fade_ms
+        if cache_key not in self._endings:
+            joint = replace(joints[self.attack][release], pipe=pipe)
+            self._endings[cache_key] = self._load_ending(release, joint)
+        return self._endings[cache_key]
+
+    def _load_ending(self, release: Release, joint: Joint) -> Ending | None:
         try:
             audio = self.opener.open(joint)
             return Ending(release, audio.whole_tail, audio)
         except NothingToAlignError:
             if self.opener.has_note(self.attack):
                 return None
-        # After a silent loop, as key noises have.
+        # The attack has no note to align with. A key noise, for example, has a silent loop, but its release must sound.
         recording = self.opener.reader.recording(release.file)
         if release.embedded and not recording.has_release:
             return None
-        marker, end, _ = release_span(self.attack, 0, release, recording)
-        return Ending(release, read_tail(recording, marker, end, 0, end), None)
+        marker_frame, end_frame, _ = release_span(self.attack, 0, release, recording)
+        tail = read_tail(recording, marker_frame, end_frame, before_frames=0, after_frames=end_frame)
+        return Ending(release, tail, None)
 
 
-def fitting_attacks(pipe: Pipe, is_tremulant: bool) -> list[Attack]:
-    return [one for one in pipe.attacks if one.tremulant in (None, is_tremulant)] or pipe.attacks
+class TimedVoice(NamedTuple):
+    """A voice, with the frame of the output at which it starts and its level."""
 
+    start_frame: int
+    voice: Voice
+    level: float
 
-def table_or_none(table_of: Callable[[JointAudio], Table], ending: Ending) -> Table | None:
-    try:
-        return table_of(ending.joint) if ending.joint else None
-    except NothingToAlignError:
-        return None
+    @property
+    def end_frame(self) -> int:
+        return self.start_frame + self.voice.frames
 
 
 @dataclass
 class Sampler:
-    joints: dict[Attack, dict[Release, Joint]]
+    """Plays strikes by the rules of `rules.py`. page/static/engine/sampler.js does the same in the browser."""
+
+    joints: JointsByAttack
     settings: Settings
-    table_of: Callable[[JointAudio], Table]
-    rate: int
+    table_of: TableSource
+    rate: int  # of the output
     curve: Curve = Curve.RAISED_COSINE
     is_tremulant: bool = False
     seed: int = 0
-    loaded: dict[tuple[Attack, bool], LoadedAttack] = field(default_factory=dict)
+    # The key's second part says whether the attack is played as a percussive one.
+    _loaded: dict[tuple[Attack, bool], LoadedAttack] = field(default_factory=dict)
 
-    def voices(self, strike: Strike, way: Playback) -> list[tuple[int, Voice]]:
-        """Each with the frame at which it starts."""
-        pipe, attack = strike.pipe, self._attack(strike)
+    def voices(self, strike: Strike, way: Playback) -> list[TimedVoice]:
+        """The voices of a strike: mostly one, none if no attack allows it, and two with an independent release."""
+        attack = self._attack(strike)
         if not attack:
             return []
-        speed = 2 ** ((pipe.cents + strike.cents) / 1200) / self.rate
-        path = LoopPath(attack.audio, attack.loops, attack.blend_frames, (self.seed, strike.number), attack.openings)
-        voice = Voice(path, attack.attack.start_frame, speed * attack.rate)
-        if not attack.loops:
-            return [(strike.on_frame, voice), *self._independent_release(strike, attack, speed)]
-        held = strike.off_frame - strike.on_frame
-        held_ms, position = held * 1000 // self.rate, path.position(voice.start_frame + held * voice.step)
-        ending = self._ending(strike, attack, held_ms)
-        key_off = KeyOff(
-            position, ending.tail.marker_frame if ending else 0, usual_fade_frames(None, attack.rate), curve=self.curve
-        )
-        if ending and ending.joint and way is Playback.GRANDORGUE:
-            key_off = ending.joint.grandorgue.played(position, held_ms, self.rate, voice.step)
-        elif ending and ending.joint and (table := table_or_none(self.table_of, ending)):
-            key_off = ending.joint.key_off(way, table, position, self.curve)
-        tail = ending.tail if ending else None
-        return [
-            (
-                strike.on_frame,
-                replace(
-                    voice, held_frames=held, key_off=key_off, tail=tail, release_step=speed * (tail or attack).rate
-                ),
-            )
-        ]
+        seed = (self.seed, strike.number)
+        path = LoopPath(attack.audio, attack.loops, attack.blend_frames, seed, attack.openings)
+        voice = Voice(path, attack.attack.start_frame, self._step(strike, attack.rate))
+        if attack.loops:
+            return [TimedVoice(strike.on_frame, self._released(voice, strike, attack, way), strike.pipe.gain)]
 
-    def _pick(self, count: int, strike: Strike, choice: int) -> int:
-        return pick(count, self.seed, strike.key, strike.number, choice)
+        voices = [TimedVoice(strike.on_frame, voice, strike.pipe.gain)]
+        if release_voice := self._independent_release(strike, attack):
+            voices.append(TimedVoice(strike.off_frame, release_voice, strike.pipe.gain))
+        return voices
+
+    def keep_only(self, is_needed: Callable[[Attack], bool]) -> None:
+        """Free the audio of all other attacks, and of their endings."""
+        self._loaded = {key: loaded for key, loaded in self._loaded.items() if is_needed(loaded.attack)}
 
     def _attack(self, strike: Strike) -> LoadedAttack | None:
-        def strictness(attack: Attack) -> tuple[int, int]:
-            return attack.least_velocity, -(_NO_LIMIT if attack.most_gap_ms is None else attack.most_gap_ms)
-
-        fitting = fitting_attacks(strike.pipe, self.is_tremulant)
-        allowed = [
-            one for one in fitting if strictness(one)[0] <= strike.velocity and -strictness(one)[1] >= strike.gap_ms
-        ]
-        best = [one for one in allowed if strictness(one) == max(map(strictness, allowed))]
-        if not best:
+        rules = attack_rules(fitting_attacks(strike.pipe, self.is_tremulant))
+        attack = choose_attack(rules, strike.velocity, strike.gap_ms, self._chance(strike))
+        if not attack:
             return None
-        known = best[self._pick(len(best), strike, _ATTACK_CHOICE)], bool(strike.pipe.skip_reason)
-        if known not in self.loaded:
-            self.loaded[known] = LoadedAttack.of(known[0], JointOpener(self.settings), is_percussive=known[1])
-        return self.loaded[known]
+        is_percussive = bool(strike.pipe.skip_reason)
+        if (attack, is_percussive) not in self._loaded:
+            opener = JointOpener(self.settings)
+            self._loaded[attack, is_percussive] = LoadedAttack.of(attack, opener, is_percussive=is_percussive)
+        return self._loaded[attack, is_percussive]
 
-    def _ending(self, strike: Strike, attack: LoadedAttack, held_ms: int) -> Ending | None:
-        joints = self.joints.get(attack.attack, {})
-        for releases in by_hold_limit([one for one in strike.pipe.releases if one in joints], held_ms):
-            if endings := list(
-                filter(None, (attack.ending(replace(joints[one], pipe=strike.pipe)) for one in releases))
-            ):
-                return endings[self._pick(len(endings), strike, _RELEASE_CHOICE)]
-        return None
+    def _released(self, voice: Voice, strike: Strike, attack: LoadedAttack, way: Playback) -> Voice:
+        """The looped `voice` with its key-off and its release."""
+        held_ms = self._held_ms(strike)
+        rules = attack.release_rules(strike.pipe, self.joints, held_ms)
+        release = choose_release(rules, held_ms, self._chance(strike))
+        ending = attack.ending(release, strike.pipe, self.joints) if release else None
 
-    def _independent_release(self, strike: Strike, attack: LoadedAttack, speed: float) -> list[tuple[int, Voice]]:
-        held_ms = (strike.off_frame - strike.on_frame) * 1000 // self.rate
-        for releases in by_hold_limit(strike.pipe.releases if strike.pipe.has_independent_release else [], held_ms):
-            release = releases[self._pick(len(releases), strike, _RELEASE_CHOICE)]
-            recording = attack.opener.reader.recording(release.file)
-            marker, end, _ = release_span(attack.attack, 0, release, recording)
-            return [(strike.off_frame, Voice(LoopPath(recording.read(0, end), ()), marker, speed * recording.rate))]
-        return []
+        position = voice.path.position(voice.start_frame + strike.held_frames * voice.step)
+        if ending and ending.joint and way is Playback.GRANDORGUE:
+            key_off: KeyOff = ending.joint.grandorgue.played(position, held_ms, self.rate, voice.step)
+        elif ending and ending.joint and (table := ending.table(self.table_of)):
+            key_off = ending.joint.key_off(way, table, position, self.curve)
+        else:
+            release_frame = ending.tail.marker_frame if ending else 0
+            key_off = KeyOff(position, release_frame, usual_fade_frames(None, attack.rate), curve=self.curve)
 
+        voice = replace(voice, held_frames=strike.held_frames, key_off=key_off)
+        if not ending:
+            return voice
+        return replace(voice, tail=ending.tail, release_step=self._step(strike, ending.tail.rate))
 
-def by_hold_limit(releases: list[Release], held_ms: int) -> list[list[Release]]:
-    """Those that may follow such a hold, in groups of equal limits, the smallest first."""
+    def _independent_release(self, strike: Strike, attack: LoadedAttack) -> Voice | None:
+        """The voice that a percussive pipe starts at key-off, unfaded, while its attack plays on."""
+        release = choose_release(independent_release_rules(strike.pipe), self._held_ms(strike), self._chance(strike))
+        if not release:
+            return None
+        recording = attack.opener.reader.recording(release.file)
+        marker_frame, end_frame, _ = release_span(attack.attack, 0, release, recording)
+        path = LoopPath(recording.read(0, end_frame), loops=())
+        return Voice(path, marker_frame, self._step(strike, recording.rate))
 
-    def limit_ms(release: Release) -> int:
-        return _NO_LIMIT if release.max_hold_ms is None else release.max_hold_ms
+    def _chance(self, strike: Strike) -> Chance:
+        return Chance(self.seed, strike.key, strike.number)
 
-    fitting = sorted((one for one in releases if limit_ms(one) >= held_ms), key=limit_ms)
-    return [list(group) for _, group in groupby(fitting, limit_ms)]
+    def _held_ms(self, strike: Strike) -> int:
+        return strike.held_frames * 1000 // self.rate
 
-
-def joints_by_attack(joints: list[Joint]) -> dict[Attack, dict[Release, Joint]]:
-    found: dict[Attack, dict[Release, Joint]] = {}
-    for joint in joints:
-        if joint.release:
-            found.setdefault(joint.attack, {})[joint.release] = joint
-    return found
+    def _step(self, strike: Strike, file_rate: int) -> float:
+        """How many frames of a file pass in each frame of the output."""
+        pitch_ratio = 2 ** ((strike.pipe.cents + strike.cents) / 1200)
+        return pitch_ratio / self.rate * file_rate

@@ -11,52 +11,64 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from playing import launch, offline, opened, playing
+from helpers import RATE
+from playing import launch, opened, playing, seconds_to_play
 from playwright.sync_api import sync_playwright
 
 from organtool.batch.plan import Source
 
-RATE, VOICES, HELD_S = 44_100, 64, 10
+KEYS = 61
+LOWEST_KEY = 36
+LARGE_SET_FILES = 10_000
+VOICES = 64
+PLAYED_S = 10
+# Any retuning makes the worklet resample, which is nearly all of its work.
+RETUNED_CENTS = 7
 
 
-def make_set(source, folder, files):
+def make_set(source, folder, file_count):
+    """Write one rank of different samples, and link further ranks to its files."""
     pipes = [pipe for pipe in Source(Path(source)).open().pipes if "noise" not in pipe.place.rank.lower()]
-    samples = list(dict.fromkeys(pipe.attacks[0].file for pipe in pipes if pipe.attacks))[:61]
-    for number in range(files):
-        rank, key = divmod(number, 61)
-        path = folder / f"Rank {rank:03}" / f"{36 + key:03}.wav"
+    samples = list(dict.fromkeys(pipe.attacks[0].file for pipe in pipes if pipe.attacks))
+    for number in range(file_count):
+        rank, key = divmod(number, KEYS)
+        path = folder / f"Rank {rank:03}" / f"{LOWEST_KEY + key:03}.wav"
         path.parent.mkdir(parents=True, exist_ok=True)
-        if rank:
-            os.link(folder / "Rank 000" / path.name, path)
-        else:
+        if rank == 0:
             path.write_bytes(samples[key].read())
+        else:
+            os.link(folder / "Rank 000" / path.name, path)
     return folder
 
 
-def main(source, scratch, browser):
-    large, start = make_set(source, scratch / "large", 10_000), time.perf_counter()
-    with playing(scratch, large) as server, opened(browser, server) as page:
+def time_loading(source, scratch, browser):
+    large_set = make_set(source, scratch / "large", LARGE_SET_FILES)
+    start = time.perf_counter()
+    with playing(scratch, large_set) as server, opened(browser, server) as page:
         page.locator("#map td button").last.wait_for()
-        print(f"10,000 files: the map is there {time.perf_counter() - start:.1f} s after the command")
+        print(f"{LARGE_SET_FILES:,} files: the map is there {time.perf_counter() - start:.1f} s after the command")
         for rank in ("Rank 000", "Rank 100", "Rank 150"):
-            box = page.locator(f'#map th[title="{rank}"] input')
+            checkbox = page.locator(f'#map th[title="{rank}"] input')
             page.evaluate("loaded.textContent = ''")
             start = time.perf_counter()
-            box.check()
+            checkbox.check()
             page.wait_for_function("() => loaded.textContent.includes('ready')", polling=20)
             print(f"{time.perf_counter() - start:.1f} s after drawing: {page.inner_text('#loaded')}")
 
-    with playing(scratch, make_set(source, scratch / "small", 61)) as server, opened(browser, server) as page:
+
+def time_playing(source, scratch, browser):
+    # The keys come up a second before the end, so that the key-offs are timed too.
+    held_note = {"number": 0, "onFrame": 0, "offFrame": (PLAYED_S - 1) * RATE, "cents": RETUNED_CENTS}
+    strikes = [held_note | {"pipe": voice % KEYS, "key": voice} for voice in range(VOICES)]
+    with playing(scratch, make_set(source, scratch / "small", KEYS)) as server, opened(browser, server) as page:
         server.finished()
-        strikes = [
-            {"pipe": at % 61, "key": at, "number": 0, "on": 0, "off": (HELD_S - 1) * RATE, "cents": 7}
-            for at in range(VOICES)
-        ]
         for way in ("table", "grandorgue"):
-            taken = offline(page, way, HELD_S * RATE, strikes=strikes, is_timed=True)
-            print(f"{VOICES} retuned voices, {way}: {HELD_S / taken:.1f} times real time")
+            taken_s = seconds_to_play(page, way, PLAYED_S * RATE, strikes)
+            print(f"{VOICES} retuned voices, {way}: {PLAYED_S / taken_s:.1f} times real time")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
-        main(sys.argv[1], Path(name), launch(playwright))
+    with tempfile.TemporaryDirectory() as folder_name, sync_playwright() as playwright:
+        chromium = launch(playwright)
+        time_loading(sys.argv[1], Path(folder_name), chromium)
+        time_playing(sys.argv[1], Path(folder_name), chromium)

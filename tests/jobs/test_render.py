@@ -1,3 +1,5 @@
+"""`organtool render` plays a song as its definition and its engine say."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +10,7 @@ from helpers import RATE, aligned, midi, needs_grandorgue, odf, pipe, residual_d
 
 import organtool
 from organtool.player.voice import LoopPath
+from organtool.sampler.rules import MOST_LIVE_VOICES
 from organtool.synth.wav import split
 
 SAMPLE = tone()
@@ -15,11 +18,13 @@ ATTACK, RELEASE = split(SAMPLE)
 
 
 def rendered(source, tmp_path, *notes, **options):
+    """The audio of these notes, which are as `midi` takes them, shaped (frames, channels)."""
     organtool.render(source, tmp_path / "out.wav", midi(tmp_path / "a.mid", *notes), **options)
     return soundfile.read(tmp_path / "out.wav")[0]
 
 
 def organ(tmp_path, files, *lines, pipes=1):
+    """Write a set with these files and lines of definition, and return the definition's path."""
     return save_all(tmp_path / "set", {"a.organ": odf(*lines, pipes=pipes).encode(), **files}) / "a.organ"
 
 
@@ -28,49 +33,64 @@ def organ(tmp_path, files, *lines, pipes=1):
 def test_one_note_equals_the_preview(engine, held, tmp_path):
     source = save(tmp_path / "060.wav", pipe(hold_s=1.2, loop_count=2))
     run("preview", source, "--engine", engine, "--at", held, "-o", tmp_path / "p.wav")
-    played, expected = (
-        rendered(source, tmp_path, (60, 70_001, 70_001 + held), engine=engine),
-        soundfile.read(tmp_path / "p.wav")[0],
-    )
+    played = rendered(source, tmp_path, (60, 70_001, 70_001 + held), engine=engine)
+    expected = soundfile.read(tmp_path / "p.wav")[0]
     assert not played[:70_001].any()
     assert abs(played[70_001:] - expected).max() < 1e-6
 
 
 def test_a_key_struck_again_rings_over_its_own_release(tmp_path):
-    source, notes = save(tmp_path / "060.wav", pipe()), [(60, 0, 9000), (60, 10_000, 22_000)]
+    source = save(tmp_path / "060.wav", pipe())
+    notes = [(60, 0, 9000), (60, 10_000, 22_000)]
     first, second = (rendered(source, tmp_path, note) for note in notes)
     second[: len(first)] += first
     assert abs(rendered(source, tmp_path, *notes) - second).max() < 1e-6
 
 
 def test_the_release_is_chosen_by_hold_time_and_the_attack_by_tremulant_and_velocity(tmp_path):
-    def marked(sample, level):
-        return replace(sample, audio=sample.audio * [1, 2 * level])  # the right channel tells which one plays
+    # The level of its right channel, beside that of its left, tells which sample plays.
+    usual, tremulant, loud = 0.1, 0.2, 0.3
+    short_end, long_end, tremulant_end = 0.4, 0.5, 0.6
+    files = {}
+    lines = ["Pipe001AttackCount=2", "Pipe001ReleaseCount=3"]
 
-    files = {"a.wav": marked(ATTACK, 0.1), "t.wav": marked(ATTACK, 0.2), "v.wav": marked(ATTACK, 0.3)}
-    files |= {"s.wav": marked(RELEASE, 0.4), "l.wav": marked(RELEASE, 0.5), "u.wav": marked(RELEASE, 0.6)}
-    keys = {
-        "": "a 0",
-        "Attack001": "t 1",
-        "Attack002": "v 0",
-        "Release001": "s 0",
-        "Release002": "l 0",
-        "Release003": "u 1",
-    }
-    lines = [f"Pipe001{key}={value[0]}.wav\nPipe001{key}IsTremulant={value[2]}" for key, value in keys.items()]
-    more = "AttackCount=2", "ReleaseCount=3", "Attack002AttackVelocity=110", "Release001MaxKeyPressTime=100"
-    source = organ(tmp_path, files, *lines, *(f"Pipe001{line}" for line in more))
+    def add(entry, sample, level, **settings):
+        files[f"{level}.wav"] = replace(sample, audio=sample.audio * [1, 2 * level])
+        lines.append(f"Pipe001{entry}={level}.wav")
+        lines.extend(f"Pipe001{entry}{name}={value}" for name, value in settings.items())
 
-    def levels(held, velocity=100, **options):
-        audio = rendered(source, tmp_path, (36, 0, held, velocity), **options)
-        return [round(audio[at:][:500, 1].std() / audio[at:][:500, 0].std(), 2) for at in (1000, held + 2500)]
+    add("", ATTACK, usual, IsTremulant=0)
+    add("Attack001", ATTACK, tremulant, IsTremulant=1)
+    add("Attack002", ATTACK, loud, IsTremulant=0, AttackVelocity=110)
+    add("Release001", RELEASE, short_end, IsTremulant=0, MaxKeyPressTime=100)
+    add("Release002", RELEASE, long_end, IsTremulant=0)
+    add("Release003", RELEASE, tremulant_end, IsTremulant=1)
+    source = organ(tmp_path, files, *lines)
 
-    assert [levels(4453), levels(4455), levels(9000, 120), levels(3000, tremulant=True)] == [
-        [0.1, 0.4],
-        [0.1, 0.5],
-        [0.3, 0.5],
-        [0.2, 0.6],
-    ]
+    def samples_played(held_frames, velocity=100, **options):
+        audio = rendered(source, tmp_path, (36, 0, held_frames, velocity), **options)
+        excerpts = [audio[start : start + 500] for start in (1000, held_frames + 2500)]
+        return [round(excerpt[:, 1].std() / excerpt[:, 0].std(), 2) for excerpt in excerpts]
+
+    # A hold counts in whole milliseconds, and the 101st is over between these two.
+    assert samples_played(4453) == [usual, short_end]
+    assert samples_played(4455) == [usual, long_end]
+    assert samples_played(9000, velocity=120) == [loud, long_end]
+    assert samples_played(3000, tremulant=True) == [tremulant, tremulant_end]
+
+
+def test_no_voice_is_given_up_however_many_ring(tmp_path):
+    source = save(tmp_path / "060.wav", pipe())
+    starts = range(0, 20 * (MOST_LIVE_VOICES + 10), 20)
+    note = rendered(source, tmp_path, (60, 0, 10))
+    assert len(note) > starts[-1]
+    expected = np.zeros((starts[-1] + len(note), 2))
+    for start in starts:
+        expected[start : start + len(note)] += note
+
+    song = midi(tmp_path / "many.mid", *((60, start, start + 10) for start in starts))
+    gain = organtool.render(source, tmp_path / "many.wav", song)["gain"]
+    assert residual_db(soundfile.read(tmp_path / "many.wav")[0] / gain, expected) < -60
 
 
 def test_levels_tuning_start_and_mixed_rates(tmp_path):
@@ -91,8 +111,10 @@ def test_levels_tuning_start_and_mixed_rates(tmp_path):
 
 
 def test_all_loops_are_played_each_with_its_crossfade():
-    audio, loops = np.arange(3000, dtype=np.float32)[None], ((1000, 1999), (1200, 2999), (500, 1500))
-    jumps = np.diff(played := LoopPath(audio, loops).read(0, 60_000)[0]) < 0
+    audio = np.arange(3000, dtype=np.float32)[None]  # Each frame holds its own number.
+    loops = ((1000, 1999), (1200, 2999), (500, 1500))
+    played = LoopPath(audio, loops).read(0, 60_000)[0]
+    jumps = np.diff(played) < 0
     assert set(zip(played[1:][jumps], played[:-1][jumps], strict=True)) == set(loops)
     assert played[:4800].tolist() == [*range(3000), *range(1200, 3000)]
     assert abs(np.diff(LoopPath(audio, loops, 200).read(0, 60_000))).max() < 16
@@ -155,11 +177,15 @@ def test_the_built_in_passage_names_its_rank_and_borrows_for_missing_keys(tmp_pa
 @needs_grandorgue
 def test_a_passage_on_a_real_rank_matches_the_real_engine(real, tmp_path):
     pipes = [real_engine.Pipe(path) for path in sorted((real / "salicional8").glob("*.wav"))]
-    source, random = real_engine.write_definition(tmp_path / "a.organ", pipes), np.random.RandomState(0)
-    starts = [
-        (36 + key, 512 * (400 * turn + 30 * key + random.randint(40))) for turn in range(2) for key in range(len(pipes))
-    ]
-    notes = [(key, on, on + 512 * random.randint(3, 55)) for key, on in starts]
+    source = real_engine.write_definition(tmp_path / "a.organ", pipes)
+    random = np.random.RandomState(0)
+    # The real engine takes key events only between its buffers of 512 frames.
+    starts = []
+    for turn in range(2):
+        for index in range(len(pipes)):
+            on_buffer = 400 * turn + 30 * index + random.randint(40)
+            starts.append((36 + index, 512 * on_buffer))
+    notes = [(key, on_frame, on_frame + 512 * random.randint(3, 55)) for key, on_frame in starts]
     recorded = real_engine.play(source, [real_engine.Note(*note) for note in notes], {"SamplesPerBuffer": 512}).audio
     played = rendered(source, tmp_path, *notes, engine="grandorgue")
     assert residual_db(played[: len(recorded)], recorded[: len(played)]) < -50

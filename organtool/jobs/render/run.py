@@ -1,13 +1,12 @@
 """Play a song on some ranks of a set, into WAV files."""
 
 import tempfile
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -18,33 +17,35 @@ from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Curve, Playback, choice
 from organtool.errors import InputError, NothingToAlignError, OrgantoolError, Problem, UsageError
 from organtool.exporter.preview import require_replaceable, shared_gain, write_blocks
+from organtool.jobs.render.mixer import BLOCK_FRAMES, Mixer
 from organtool.jobs.render.stored_tables import StoredTables
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.files import PathLike, loose_file
 from organtool.loader.midi import read_song
 from organtool.output import unwritable
-from organtool.player.voice import Voice
-from organtool.sampler.keyboards import Score, drawn_ranks, fitted, score_of
-from organtool.sampler.sampler import Sampler, Strike, fitting_attacks, joints_by_attack
+from organtool.sampler.keyboards import Keyboard, Score, Strike, drawn_ranks, score_of, shifted_into_compass
+from organtool.sampler.rules import fitting_attacks
+from organtool.sampler.sampler import Sampler, TableSource, joints_by_attack
 from organtool.settings import Settings
 from organtool.song import passage
 
-ALL = "all"
-_BLOCK_FRAMES = 1 << 16
-_MIXERS = 2  # fixed, so that the sum is the same on every machine
-
-Sounding = tuple[int, Voice, float]  # its first frame in the output, and its level
+ALL = "all"  # as the engine, it asks for a file in each way of releasing keys
+_MIDI_CHANNELS = range(1, 17)
+_FALLBACK_RATE = 44_100  # for when no played file can be opened
+_RANKS_IN_A_MESSAGE = 4
 
 
 @dataclass(frozen=True)
 class RenderOptions:
+    """What to play and how. Without a song it is the built-in passage."""
+
     song: Path | None = None
     ranks: Sequence[str] = ()
     engine: str = Playback.TABLE
     settings: Settings = field(default_factory=Settings)
     tables: Path | None = None
     curve: Curve = Curve.RAISED_COSINE
-    channels: Sequence[int] = ()
+    channels: Sequence[int] = ()  # of MIDI
     is_tremulant: bool = False
     rate: int | None = None
     seed: int = 0
@@ -53,31 +54,41 @@ class RenderOptions:
         if self.tables and self.settings != Settings():
             raise UsageError("tables that exist cannot take new settings", "Leave out --window, --fade and --lead-in")
         if self.rate is not None and not limits.LOWEST_RATE <= self.rate <= limits.HIGHEST_RATE:
-            raise UsageError(
-                f"a rate of {self.rate} is out of range", f"Give {limits.LOWEST_RATE} to {limits.HIGHEST_RATE}"
-            )
-        if not all(1 <= channel <= 16 for channel in self.channels) or (self.channels and not self.song):
+            remedy = f"Give {limits.LOWEST_RATE} to {limits.HIGHEST_RATE}"
+            raise UsageError(f"a rate of {self.rate} is out of range", remedy)
+        are_midi_channels = all(channel in _MIDI_CHANNELS for channel in self.channels)
+        if self.channels and not (self.song and are_midi_channels):
             raise UsageError("a channel goes with a song", "Give a MIDI file, and channels from 1 to 16")
 
     def paths(self, out: Path) -> dict[Playback, Path]:
+        """The file to write for each way that is asked for."""
         if out.suffix.lower() != ".wav":
             raise UsageError("has the wrong ending", "End it in .wav", str(out))
         if self.engine == ALL:
             return {way: out.with_name(f"{out.stem}.{way}{out.suffix}") for way in Playback}
         return {choice(Playback, self.engine): out}
 
+    def table_source(self) -> TableSource:
+        """Where tables come from: an earlier run of `align`, or else they are made as they are needed."""
+        if self.tables:
+            return StoredTables(self.tables)
+        return lambda audio: audio.table(self.settings)
+
 
 @dataclass(frozen=True)
 class Rendered:
+    """What a run of `render` has written."""
+
     paths: dict[Playback, Path]
     ranks: list[str]
     rate: int
     frames: int
-    gain: float
+    gain: float  # below 1 where the sound was turned down so as not to clip
     score: Score
     problems: list[Problem]
 
     def document(self) -> dict[str, Any]:
+        """What `organtool render --json` prints."""
         return {
             "files": {way.value: str(path) for way, path in self.paths.items()},
             "ranks": self.ranks,
@@ -126,125 +137,129 @@ def render(
         Only these MIDI channels, counted from 1.
     """
     wanted = Source.of(source, ranks, (), definition, use_definition)
-    song_path, tables_path = (None if one is None else Path(one) for one in (song, tables))
-    settings, shape = Settings(window, fade, lead_in), choice(Curve, curve)
     options = RenderOptions(
-        song_path, wanted.ranks, engine, settings, tables_path, shape, channels, tremulant, rate, seed
+        song=None if song is None else Path(song),
+        ranks=wanted.ranks,
+        engine=engine,
+        settings=Settings(window, fade, lead_in),
+        tables=None if tables is None else Path(tables),
+        curve=choice(Curve, curve),
+        channels=channels,
+        is_tremulant=tremulant,
+        rate=rate,
+        seed=seed,
     )
-    return run_render(
-        make_plan(Source.of(source, (), (), definition, use_definition)), Path(out), options, progress
-    ).document()
+    # The plan is of the whole set. `drawn_ranks` applies the patterns.
+    plan = make_plan(Source.of(source, (), (), definition, use_definition))
+    return run_render(plan, Path(out), options, progress).document()
 
 
 def run_render(plan: Plan, out: Path, options: RenderOptions, progress: Progress | None = None) -> Rendered:
+    """Play the song on the set of `plan`, and write a file for each way."""
     paths = options.paths(out)
     for path in paths.values():
         require_replaceable(path)
+
     ranks = drawn_ranks(plan.sample_set, options.ranks, options.is_tremulant)
-    presses = read_song(loose_file(options.song), options.channels) if options.song else fitted(passage(), ranks)
-    played = score_of(presses, ranks, 1, borrows=not options.song).strikes
-    if not played:
-        compass = ", ".join(f"{name} has keys {min(keys)} to {max(keys)}" for name, keys in list(ranks.items())[:4])
-        raise NothingToAlignError(
-            "no key of the song has a pipe", f"Draw another rank: {compass}", str(options.song or "")
-        )
-    rate, channels = _output_form(played, options.is_tremulant)
-    score = score_of(presses, ranks, rate := options.rate or rate, borrows=not options.song)
-    table_of = StoredTables(options.tables) if options.tables else lambda audio: audio.table(options.settings)
+    if options.song:
+        presses = read_song(loose_file(options.song), options.channels)
+    else:
+        presses = shifted_into_compass(passage(), ranks)
+    borrows = not options.song
+
+    # The output's rate depends on which pipes are played, so a first score finds those, with any rate.
+    untimed_strikes = score_of(presses, ranks, rate=1, borrows=borrows).strikes
+    if not untimed_strikes:
+        raise _no_key_has_a_pipe(ranks, options.song)
+    form = _output_form(untimed_strikes, options.is_tremulant)
+    rate = options.rate or form.rate
+    score = score_of(presses, ranks, rate, borrows=borrows)
+
     sampler = Sampler(
-        joints_by_attack(plan.every_joint),
-        options.settings,
-        table_of,
-        rate,
-        options.curve,
-        options.is_tremulant,
-        options.seed,
+        joints=joints_by_attack(plan.every_joint),
+        settings=options.settings,
+        table_of=options.table_source(),
+        rate=rate,
+        curve=options.curve,
+        is_tremulant=options.is_tremulant,
+        seed=options.seed,
+    )
+    mixer = Mixer(sampler, score.strikes, list(paths), form.channels)
+    with ExitStack() as open_files:
+        spooled = _spool(mixer, out, open_files, progress)
+        if not spooled.peak and mixer.problems:
+            problem = mixer.problems[0]
+            raise InputError(problem.cause, problem.remedy, problem.file, problem.code)
+        gain = shared_gain(spooled.peak)
+        for way, path in paths.items():
+            blocks = _read_back(spooled.files[way], form.channels, gain)
+            write_blocks(path, blocks, rate, form.channels, spooled.frames)
+    return Rendered(
+        paths=paths,
+        ranks=list(ranks),
+        rate=rate,
+        frames=spooled.frames,
+        gain=gain,
+        score=score,
+        problems=mixer.problems,
     )
 
-    problems: dict[Problem, None] = {}
-    with ExitStack() as stack:
-        # The peak is known only at the end, so the sound waits on disk for its gain.
-        frames, peak = 0, 0.0
-        try:
-            out.parent.mkdir(parents=True, exist_ok=True)
-            spools = [stack.enter_context(tempfile.TemporaryFile(dir=out.parent)) for _ in paths]
-            for blocks in _blocks(sampler, score.strikes, list(paths), channels, problems, progress):
-                frames, peak = (
-                    frames + blocks[0].shape[1],
-                    max(peak, *(float(abs(one).max(initial=0)) for one in blocks)),
-                )
-                for spool, block in zip(spools, blocks, strict=True):
-                    spool.write(block.tobytes())
-            for spool in spools:
-                spool.seek(0)
-        except OSError as error:
-            raise unwritable(out, error) from None
-        if not peak and problems:
-            problem = next(iter(problems))
-            raise InputError(problem.cause, problem.remedy, problem.file, problem.code)
-        for spool, path in zip(spools, paths.values(), strict=True):
-            write_blocks(path, _replayed(spool, channels, shared_gain(peak)), rate, channels, frames)
-    return Rendered(paths, list(ranks), rate, frames, shared_gain(peak), score, list(problems))
+
+def _no_key_has_a_pipe(ranks: dict[str, Keyboard], song: Path | None) -> NothingToAlignError:
+    compasses = [f"{name} has keys {min(keyboard)} to {max(keyboard)}" for name, keyboard in ranks.items()]
+    remedy = f"Draw another rank: {', '.join(compasses[:_RANKS_IN_A_MESSAGE])}"
+    return NothingToAlignError("no key of the song has a pipe", remedy, str(song or ""))
 
 
-def _output_form(strikes: list[Strike], is_tremulant: bool) -> tuple[int, int]:
-    """The rate that most of the played pipes have, and the most channels."""
-    rates, channels = Counter[int](), 1
-    for file in dict.fromkeys(one.file for strike in strikes for one in fitting_attacks(strike.pipe, is_tremulant)[:1]):
-        with suppress(OrgantoolError):  # it is reported when it is played
+class _OutputForm(NamedTuple):
+    rate: int
+    channels: int
+
+
+def _output_form(strikes: list[Strike], is_tremulant: bool) -> _OutputForm:
+    """The rate that most of the played pipes have, the higher on a tie, and the most channels that any has."""
+    files = {fitting_attacks(strike.pipe, is_tremulant)[0].file for strike in strikes}
+    files_by_rate = Counter[int]()
+    channels = 1
+    for file in files:
+        with suppress(OrgantoolError):  # A damaged file is reported when it is played.
             recording = open_recording(file.name, file.mapped())
-            rates[recording.rate] += 1
+            files_by_rate[recording.rate] += 1
             channels = max(channels, recording.channels)
-    return max(rates, key=lambda rate: (rates[rate], rate), default=44_100), channels
+    usual_rate = max(files_by_rate, key=lambda rate: (files_by_rate[rate], rate), default=_FALLBACK_RATE)
+    return _OutputForm(usual_rate, channels)
 
 
-def _blocks(
-    sampler: Sampler,
-    strikes: list[Strike],
-    ways: list[Playback],
-    channels: int,
-    problems: dict[Problem, None],
-    progress: Progress | None,
-) -> Iterator[list[Audio]]:
-    """One block for each way. A sample stays in memory from its first note to its last."""
-    waiting, first, end = deque(strikes), 0, 0
-    last_use = {attack: strike.on_frame for strike in strikes for attack in strike.pipe.attacks}
-    sounding: list[list[Sounding]] = [[] for _ in ways]
-    total = strikes[-1].on_frame // _BLOCK_FRAMES + 1
-    with ThreadPoolExecutor(_MIXERS) as mixers:
-        while waiting or first < end:
-            while waiting and waiting[0].on_frame < first + _BLOCK_FRAMES:
-                strike = waiting.popleft()
-                try:
-                    started = [sampler.voices(strike, way) for way in ways]
-                except OrgantoolError as error:
-                    problems[Problem.of(error)] = None
-                    continue
-                for voices, new in zip(sounding, started, strict=True):
-                    voices += [(at, voice, strike.pipe.gain) for at, voice in new]
-                    end = max([end, *(at + voice.frames for at, voice in new)])
-            sampler.loaded = {
-                known: one for known, one in sampler.loaded.items() if last_use[known[0]] >= first + _BLOCK_FRAMES
-            }
-            frames = _BLOCK_FRAMES if waiting else max(min(_BLOCK_FRAMES, end - first), 0)
-            parts = [
-                [mixers.submit(_mixed, voices[at::_MIXERS], first, (channels, frames)) for at in range(_MIXERS)]
-                for voices in sounding
-            ]
-            yield [np.sum([part.result() for part in row], 0) for row in parts]
-            first += _BLOCK_FRAMES
-            sounding = [[one for one in voices if one[0] + one[1].frames > first] for voices in sounding]
-            if progress:
-                progress(min(first // _BLOCK_FRAMES, total), total)
+class _Spooled(NamedTuple):
+    files: dict[Playback, IO[bytes]]
+    frames: int
+    peak: float  # of all ways
 
 
-def _mixed(voices: list[Sounding], first: int, shape: tuple[int, int]) -> Audio:
-    block = np.zeros(shape, np.float32)
-    for at, voice, level in voices:
-        voice.add_to(block, first - at, level)
-    return block
+def _spool(mixer: Mixer, out: Path, open_files: ExitStack, progress: Progress | None) -> _Spooled:
+    """Mix the song into temporary files beside `out`. It waits there for its gain, which depends on its peak."""
+    frames = 0
+    peak = 0.0
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        files: dict[Playback, IO[bytes]] = {
+            way: open_files.enter_context(tempfile.TemporaryFile(dir=out.parent))  # noqa: SIM115 (the stack closes it)
+            for way in mixer.ways
+        }
+        for blocks in mixer.blocks(progress):
+            frames += blocks[mixer.ways[0]].shape[1]
+            for way, block in blocks.items():
+                peak = max(peak, float(abs(block).max(initial=0)))
+                files[way].write(block.tobytes())
+        for file in files.values():
+            file.seek(0)
+    except OSError as error:
+        raise unwritable(out, error) from None
+    return _Spooled(files, frames, peak)
 
 
-def _replayed(spool: IO[bytes], channels: int, gain: float) -> Iterator[Audio]:
-    while data := spool.read(4 * channels * _BLOCK_FRAMES):
+def _read_back(spool: IO[bytes], channels: int, gain: float) -> Iterator[Audio]:
+    """Yield the spooled blocks with their gain. Each lies channel after channel, so it must be read whole."""
+    block_bytes = np.dtype(np.float32).itemsize * channels * BLOCK_FRAMES
+    while data := spool.read(block_bytes):
         yield np.frombuffer(data, np.float32).reshape(channels, -1) * np.float32(gain)

@@ -1,74 +1,143 @@
-// Names come from users' files, so they enter the page only as text.
-const NOTE_NAMES = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"];
-const GRADES = ["error", "warning", "fair", "smooth", "skipped"];
-const byId = (id) => document.getElementById(id);
-const keyName = (key) => (key < 0 ? String(key) : NOTE_NAMES[key % 12] + (Math.floor(key / 12) - 1));
-const placeName = (rank, key) => (key === null ? rank : `${rank}, ${keyName(key)} (key ${key})`);
-const verdict = (joint) => (joint.roughness === null ? joint.word : `${joint.word}, ${joint.roughness.toFixed(1)} %`);
-const worstFirst = (a, b) => GRADES.indexOf(a.grade) - GRADES.indexOf(b.grade) || b.roughness - a.roughness;
+// What the report and the playing page both draw: badges, findings, and the map of ranks by keys.
+// views/organ_map.py writes the records. Names come from users' files, so they enter the page only as text.
+/* exported byId, make, keyName, placeName, worstFirst, badge, findingItem, paintKey, drawMap */
 
+/**
+ * How good a joint or a pipe is.
+ * @typedef {object} Verdict
+ * @property {string} grade One of GRADES, which gives its colour.
+ * @property {string} word What its badge says.
+ * @property {?number} roughness Its dip and click together, in percent. Null if it could not be measured.
+ */
+
+/**
+ * One thing that `check` has found. Code goes by `code` and `severity`; the rest is for the reader.
+ * @typedef {{severity: string, code: string, title: string, message: string, remedy: string}} Finding
+ */
+
+/**
+ * The map. `keys` are its columns. A key's numbers are those of its joints in the report, and of its pipe in the page.
+ * @typedef {{keys: number[], ranks: {name: string, numbersByKey: Object<number, number[]>}[]}} OrganMap
+ */
+
+const NOTE_NAMES = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"];
+const GRADES = ["error", "warning", "fair", "smooth", "skipped"]; // the worst first
+// A map of up to so many keys has room to name each one. A wider map has narrow keys, and names only each C.
+const MOST_WIDE_KEYS = 40;
+const WIDE_KEY_PIXELS = 32;
+const NARROW_KEY_PIXELS = 11;
+
+function byId(id) {
+  return document.getElementById(id);
+}
+
+/** Makes an element. A child that is a string becomes text, never markup. */
 function make(tag, properties, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children);
   return element;
 }
 
-function findingList(findings) {
-  return make("ul", { className: "findings" }, ...findings.map(([severity, , title, message, remedy]) => make("li", {},
-    make("span", { className: `tag ${severity}` }, severity), " ", make("b", {}, `${title}: `), `${message}. ${remedy}`)));
+/** The name of a MIDI key. Key 60 is "C4". */
+function keyName(key) {
+  if (key < 0) return String(key);
+  const octave = Math.floor(key / 12) - 1;
+  return `${NOTE_NAMES[key % 12]}${octave}`;
 }
 
-// Colours a key by the worst of its joints.
-function paintKey(button, place, joints) {
-  const [worst] = joints.filter((joint) => joint.grade).sort(worstFirst);
+function placeName(rank, key) {
+  return key === null ? rank : `${rank}, ${keyName(key)} (key ${key})`;
+}
+
+/** Compares verdicts for sorting: by their grade, and within one by their roughness. */
+function worstFirst(a, b) {
+  return GRADES.indexOf(a.grade) - GRADES.indexOf(b.grade) || b.roughness - a.roughness;
+}
+
+function verdictText({ word, roughness }) {
+  return roughness === null ? word : `${word}, ${roughness.toFixed(1)} %`;
+}
+
+/** The coloured badge of a `Verdict`. */
+function badge(verdict) {
+  return make("span", { className: `tag ${verdict.grade}` }, verdictText(verdict));
+}
+
+/** A `Finding` as an item for a list of the class "findings". */
+function findingItem({ severity, title, message, remedy }) {
+  const tag = make("span", { className: `tag ${severity}` }, severity);
+  return make("li", {}, tag, " ", make("b", {}, `${title}: `), `${message}. ${remedy}`);
+}
+
+/** Colours and labels a key by the worst of its verdicts. One without a grade stands for a pipe that is not checked. */
+function paintKey(button, name, verdicts) {
+  const [worst] = verdicts.filter((verdict) => verdict.grade).sort(worstFirst);
   button.className = worst ? `grade-${worst.grade}` : "grade-waiting";
-  button.title = `${place}: ${worst ? verdict(worst) : "not checked yet"}`;
+  button.title = `${name}: ${worst ? verdictText(worst) : "not checked yet"}`;
   button.setAttribute("aria-label", button.title);
 }
 
-// `setUp` is given each key's button, its rank and key, and the numbers of its joints.
-function drawMap(map, setUp, rowHead = (rank) => rank) {
+/**
+ * Fills the table "map" from an `OrganMap`.
+ * `setUpKey(button, { rank, key, numbers })` is called for each key, and `rowHeading(rank, row)` for each rank.
+ */
+function drawMap(map, { setUpKey, rowHeading = (rank) => rank }) {
   const table = byId("map");
-  table.style.setProperty("--key-width", `${map.keys.length > 40 ? 11 : 32}px`);
-  const labels = map.keys.map((key) => make("th", { scope: "col" }, map.keys.length <= 40 || key % 12 === 0 ? keyName(key) : ""));
-  const grid = map.ranks.map(([rank, pipes]) => map.keys.map((key) => {
-    if (!pipes[key]) return null;
-    const button = make("button", { type: "button", tabIndex: -1 });
-    setUp(button, rank, key, pipes[key]);
-    return button;
-  }));
-  table.replaceChildren(
-    make("thead", {}, make("tr", {}, make("td", {}), ...labels)),
-    make("tbody", {}, ...map.ranks.map(([rank], row) => make("tr", {},
-      make("th", { scope: "row", title: rank }, rowHead(rank, row)), ...grid[row].map((button) => make("td", {}, button ?? ""))))));
+  const hasWideKeys = map.keys.length <= MOST_WIDE_KEYS;
+  table.style.setProperty("--key-width", `${hasWideKeys ? WIDE_KEY_PIXELS : NARROW_KEY_PIXELS}px`);
 
-  // The map is one tab stop, and the arrow keys move within it.
-  let current = table.querySelector("td button");
-  if (!current) return;
-  current.tabIndex = 0;
+  const columnHeading = (key) => make("th", { scope: "col" }, hasWideKeys || key % 12 === 0 ? keyName(key) : "");
+  const keyButton = (rank, key) => {
+    const numbers = rank.numbersByKey[key];
+    if (!numbers) return null;
+    const button = make("button", { type: "button", tabIndex: -1 });
+    setUpKey(button, { rank: rank.name, key, numbers });
+    return button;
+  };
+  const buttons = map.ranks.map((rank) => map.keys.map((key) => keyButton(rank, key)));
+  const rows = map.ranks.map((rank, row) => {
+    const heading = make("th", { scope: "row", title: rank.name }, rowHeading(rank.name, row));
+    return make("tr", {}, heading, ...buttons[row].map((button) => make("td", {}, button ?? "")));
+  });
+  const headingRow = make("tr", {}, make("td", {}), ...map.keys.map(columnHeading));
+  table.replaceChildren(make("thead", {}, headingRow), make("tbody", {}, ...rows));
+  setUpArrowKeys(table, buttons);
+}
+
+/** Makes the map one tab stop, within which the arrow keys move. `buttons` is by row and column, with null in gaps. */
+function setUpArrowKeys(table, buttons) {
+  let tabStop = table.querySelector("td button");
+  if (!tabStop) return;
+  tabStop.tabIndex = 0;
   table.addEventListener("focusin", ({ target }) => {
     if (!target.closest("td")) return;
-    current.tabIndex = -1;
-    current = target;
-    current.tabIndex = 0;
+    tabStop.tabIndex = -1;
+    tabStop = target;
+    tabStop.tabIndex = 0;
   });
   table.onkeydown = (event) => {
-    if (event.target !== current) return;
-    const row = current.closest("tr").sectionRowIndex;
-    const column = current.closest("td").cellIndex - 1;
-    const distance = (button) => Math.abs(button.closest("td").cellIndex - 1 - column);
-    const nearest = (line = []) => line.filter(Boolean).sort((a, b) => distance(a) - distance(b))[0];
-    const targets = {
-      ArrowLeft: grid[row].slice(0, column).findLast(Boolean),
-      ArrowRight: grid[row].slice(column + 1).find(Boolean),
-      ArrowUp: nearest(grid[row - 1]),
-      ArrowDown: nearest(grid[row + 1]),
-      Home: grid[row].find(Boolean),
-      End: grid[row].findLast(Boolean),
-    };
-    if (event.key in targets) {
-      event.preventDefault();
-      targets[event.key]?.focus();
-    }
+    if (event.target !== tabStop) return;
+    const targets = neighboursOnMap(tabStop, buttons);
+    if (!(event.key in targets)) return;
+    event.preventDefault();
+    targets[event.key]?.focus();
+  };
+}
+
+/** The button that each navigation key leads to from this one. It is undefined at the map's edge. */
+function neighboursOnMap(button, buttons) {
+  // The first cell of a row is its heading.
+  const columnOf = (other) => other.closest("td").cellIndex - 1;
+  const row = button.closest("tr").sectionRowIndex;
+  const column = columnOf(button);
+  const distance = (other) => Math.abs(columnOf(other) - column);
+  const nearestIn = (rowButtons = []) => rowButtons.filter(Boolean).sort((a, b) => distance(a) - distance(b))[0];
+  return {
+    ArrowLeft: buttons[row].slice(0, column).findLast(Boolean),
+    ArrowRight: buttons[row].slice(column + 1).find(Boolean),
+    ArrowUp: nearestIn(buttons[row - 1]),
+    ArrowDown: nearestIn(buttons[row + 1]),
+    Home: buttons[row].find(Boolean),
+    End: buttons[row].findLast(Boolean),
   };
 }

@@ -1,0 +1,12 @@
+// The ways of releasing a key, between which the user switches. play.html has their labels.
+
+/**
+ * Each pipe has two slots in the sampler: "now" holds it as it is, and "changed" with the user's changes.
+ * A way plays one `slot`, and enters the release by one `method`.
+ */
+export const WAYS = {
+  unaligned: { slot: "now", method: "unaligned" },
+  grandorgue: { slot: "now", method: "grandorgue" },
+  after: { slot: "changed", method: "grandorgue" },
+  table: { slot: "changed", method: "table" },
+};
