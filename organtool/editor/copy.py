@@ -11,38 +11,40 @@ from typing import IO, Any
 from organtool.editor.layout import on_disk
 from organtool.editor.record import add_to_record
 from organtool.errors import InputError, Problem, UsageError
+from organtool.limits import MIB
 from organtool.loader.files import File, loose_file
-from organtool.loader.sets.source import FIXED_MARK
+from organtool.loader.sets.definition_choice import FIXED_MARK
 from organtool.loader.stores import Package
 from organtool.output import write_whole, writing
 
+# The function that makes the new content of each file that changes. Content is made late, so that little is in memory.
 EditedFiles = dict[File, Callable[[], bytes]]
-# How to make the new content of a file, by its path on disk and then its name if that is a package.
-Edits = dict[Path, dict[str, Callable[[], bytes]]]
+# The same functions by the path on disk, and then by `_member_name`.
+_EditsByPath = dict[Path, dict[str, Callable[[], bytes]]]
 
-# What a file browser writes into any folder that it shows.
-_LITTER = (".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory")
-
-
-def _is_litter(name: str) -> bool:
-    return name.lower() in _LITTER or name.startswith("._")
-
-
-def _in_the_way(target: Path) -> UsageError:
-    return UsageError("is already there, with other content", "Remove it, or choose a new folder", str(target))
+# A file browser writes these into any folder that it shows, so they may differ in a copy that is otherwise ours.
+_BROWSER_FILES = (".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory")
+# GrandOrgue finds a maker's settings in a file with the definition's name and this ending.
+_SETTINGS_SUFFIX = ".cmb"
+# Content that is made only to be compared goes to a temporary file past this size, as a package can be gigabytes.
+_COMPARED_IN_MEMORY_BYTES = 64 * MIB
+# Compression can make a member larger. zipfile allows for this much.
+_WORST_GROWTH = 1.05
 
 
 def write_definition(definition: File, data: bytes, out: Path) -> Path:
+    """Write a definition's new content into the folder `out`, with any settings beside it, and return its path."""
     target = out / posixpath.basename(definition.name)
     if target.exists() and target.samefile(definition.path):
         target = target.with_name(f"{target.stem}{FIXED_MARK}{target.suffix}")
     if target.exists() and target.read_bytes() != data:
         raise _in_the_way(target)
     write_whole(target, data)
-    # GrandOrgue finds a maker's settings by the definition's name.
-    settings = Path(definition.path).with_suffix(".cmb")
-    if not definition.member and settings.is_file() and not target.with_suffix(".cmb").exists():
-        write_whole(target.with_suffix(".cmb"), loose_file(settings).read())
+
+    settings = Path(definition.path).with_suffix(_SETTINGS_SUFFIX)
+    settings_target = target.with_suffix(_SETTINGS_SUFFIX)
+    if not definition.member and settings.is_file() and not settings_target.exists():
+        write_whole(settings_target, loose_file(settings).read())
     return target
 
 
@@ -53,19 +55,15 @@ def write_copy(
     rows: list[dict[str, Any]] | None,
     progress: Callable[[int, int], None] | None,
 ) -> list[Problem]:
-    """`makers` give the new content of files, and `rows` go in the record. Finishes a copy that was interrupted.
+    """Write a copy of a set, or finish one that was interrupted. Returns a problem for each file that cannot be read.
 
-    Returns the files that could not be read.
+    `targets` come from `copy_targets`, and `makers` give the content of those that change. `rows` go in the record,
+    which is not written if they are None. `progress` is told how many files are done, and how many there are.
     """
-    edits: Edits = {}
-    for file, make in makers.items():
-        edits.setdefault(on_disk(file.path), {})[file.name if file.member else ""] = make
-    if stray := set(edits) - {on_disk(file.path) for file in targets.values()}:
-        remedy = "Give the set by its real path, or use --definition-only"
-        raise UsageError("is reached through a link that a copy cannot follow", remedy, str(min(stray)))
-    for target, file in targets.items():
-        if target.exists() and not _is_litter(target.name) and not _is_written(target, file, edits):
-            raise _in_the_way(target)
+    edits: _EditsByPath = {}
+    for file, make_content in makers.items():
+        edits.setdefault(on_disk(file.path), {})[_member_name(file)] = make_content
+    _require_writable(targets, edits)
 
     if rows is not None:
         add_to_record(out, rows)
@@ -74,7 +72,7 @@ def write_copy(
         try:
             if not target.exists():
                 with writing(target) as stream:
-                    _write(file, edits, stream)
+                    _write_content(file, edits, stream)
         except InputError as error:
             unreadable.append(Problem.of(error))
         if progress:
@@ -82,28 +80,62 @@ def write_copy(
     return unreadable
 
 
-def _is_written(target: Path, file: File, edits: Edits) -> bool:
-    with tempfile.SpooledTemporaryFile(1 << 26) as wanted, target.open("rb") as found:
-        _write(file, edits, wanted)
+def _member_name(file: File) -> str:
+    """Return a file's name inside its package. It is empty for a file that lies on disk by itself."""
+    return file.name if file.member else ""
+
+
+def _in_the_way(target: Path) -> UsageError:
+    return UsageError("is already there, with other content", "Remove it, or choose a new folder", str(target))
+
+
+def _require_writable(targets: dict[Path, File], edits: _EditsByPath) -> None:
+    """Refuse, before anything is written, a copy that would lose an edit or meet a file that is not its own."""
+    copied_paths = {on_disk(file.path) for file in targets.values()}
+    if lost_paths := edits.keys() - copied_paths:
+        remedy = "Give the set by its real path, or use --definition-only"
+        raise UsageError("is reached through a link that a copy cannot follow", remedy, str(min(lost_paths)))
+    for target, file in targets.items():
+        if target.exists() and not _is_browser_file(target.name) and not _is_already_written(target, file, edits):
+            raise _in_the_way(target)
+
+
+def _is_browser_file(name: str) -> bool:
+    return name.lower() in _BROWSER_FILES or name.startswith("._")
+
+
+def _is_already_written(target: Path, file: File, edits: _EditsByPath) -> bool:
+    """Whether `target` has just the content that would be written to it."""
+    with tempfile.SpooledTemporaryFile(_COMPARED_IN_MEMORY_BYTES) as wanted, target.open("rb") as found:
+        _write_content(file, edits, wanted)
         wanted.seek(0)
         return hashlib.file_digest(wanted, "sha1").digest() == hashlib.file_digest(found, "sha1").digest()
 
 
-def _write(file: File, edits: Edits, stream: IO[bytes]) -> None:
-    own = edits.get(on_disk(file.path), {})
-    if edit := own.get(file.name if file.member else ""):
-        stream.write(edit())
-    elif own and not file.member:
-        with zipfile.ZipFile(stream, "w") as archive:
-            for name, member in Package(Path(file.path)).members.items():
-                entry = zipfile.ZipInfo(name, member.date_time)
-                entry.compress_type, entry.file_size = member.compress_type, member.file_size
-                entry.create_system, entry.external_attr = member.create_system, member.external_attr
-                # GrandOrgue compares a member's two headers, and past 2 GiB zipfile raises this in only one of them.
-                if stream.tell() + 1.05 * member.file_size > zipfile.ZIP64_LIMIT:
-                    entry.extract_version = zipfile.ZIP64_VERSION
-                with archive.open(entry, "w") as packed:
-                    _write(File(name, file.path, member), edits, packed)
+def _write_content(file: File, edits: _EditsByPath, stream: IO[bytes]) -> None:
+    """Write what the copy has in place of `file`: its edited content, a package with edited members, or itself."""
+    edits_at_path = edits.get(on_disk(file.path), {})
+    make_content = edits_at_path.get(_member_name(file))
+    if make_content:
+        stream.write(make_content())
+    elif edits_at_path and not file.member:
+        _write_package(file, edits, stream)
     else:
         for piece in file.pieces():
             stream.write(piece)
+
+
+def _write_package(package: File, edits: _EditsByPath, stream: IO[bytes]) -> None:
+    """Pack a package again with its edits. Each member keeps its place, date, attributes and compression."""
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, member in Package(Path(package.path)).members.items():
+            entry = zipfile.ZipInfo(name, member.date_time)
+            entry.compress_type = member.compress_type
+            entry.file_size = member.file_size
+            entry.create_system = member.create_system
+            entry.external_attr = member.external_attr
+            # GrandOrgue compares a member's two headers, and past 2 GiB zipfile raises the version in only one of them.
+            if stream.tell() + _WORST_GROWTH * member.file_size > zipfile.ZIP64_LIMIT:
+                entry.extract_version = zipfile.ZIP64_VERSION
+            with archive.open(entry, "w") as packed:
+                _write_content(File(name, package.path, member), edits, packed)

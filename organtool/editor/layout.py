@@ -13,41 +13,63 @@ from organtool.output import LOCK_NAME
 
 
 def on_disk(path: str | Path) -> Path:
-    """Without `..`, but with links as they are, since the copy follows the layout that the engine sees."""
+    """Make a path absolute and free of `..`. Links stay, since the copy follows the layout that the engine sees."""
     return Path(os.path.normpath(Path(path).absolute()))
 
 
 def copy_targets(sample_set: SampleSet, source: Path, out: Path) -> dict[Path, File]:
-    """Each file to write, and the file that it comes from."""
+    """Map each path of a copy in `out` to the file that it comes from. A copy that would touch the set is refused."""
     if out.is_file():
         raise UsageError("is a file", "Give a folder for the copy", str(out))
-    trees = _trees(sample_set, on_disk(source))
+    trees = _trees_to_copy(sample_set, on_disk(source))
     if any(out.resolve().is_relative_to(tree.resolve()) for tree in trees):
         raise UsageError("lies inside the set, which is never written to", "Choose a folder outside it", str(out))
+
+    # `out` stands for the folder above all the trees, so that the definition's relative paths still hold.
     root = Path(os.path.commonpath([tree if tree.is_dir() else tree.parent for tree in trees]))
     targets: dict[Path, File] = {}
     for tree in trees:
+        tree_target = out / tree.relative_to(root)
         if tree.is_dir():
-            found = (
-                file for file in Folder(tree).files(with_hidden=True) if not file.path or Path(file.path).is_file()
-            )
-            targets |= {out / tree.relative_to(root) / file.name: file for file in found}
+            targets |= {tree_target / file.name: file for file in _files_to_copy(tree)}
         else:
-            targets[out / tree.relative_to(root)] = loose_file(tree)
+            targets[tree_target] = loose_file(tree)
+    # The copy has a record and a lock of its own.
     targets.pop(out / RECORD_NAME, None)
     targets.pop(out / LOCK_NAME, None)
+
     for target, file in targets.items():
         if file.path and target.exists() and target.samefile(file.path):
             raise UsageError("is the set's own file, which is never written to", "Choose another folder", str(target))
     return targets
 
 
-def _trees(sample_set: SampleSet, source: Path) -> list[Path]:
-    files = {*(file for pipe in sample_set.pipes for file in pipe.files), *sample_set.other_files}
-    is_whole = source.is_file() and sample_set.kind == "GrandOrgue" and not any(file.member for file in files)
-    trees = {source.parent if is_whole else source}
-    for path in sorted({on_disk(file.path) for file in files if file.path and not is_absolute(file.name)}):
+def _files_to_copy(folder: Path) -> list[File]:
+    """List the ordinary files under a folder. The stand-in for a folder that cannot be listed stays, to be reported."""
+    return [file for file in Folder(folder).files(with_hidden=True) if not file.path or Path(file.path).is_file()]
+
+
+def _trees_to_copy(sample_set: SampleSet, source: Path) -> list[Path]:
+    """List the folders and single files that hold the set: the source, and whatever it names outside itself."""
+    files = {file for pipe in sample_set.pipes for file in pipe.files}
+    files.update(sample_set.other_files)
+
+    # A loose GrandOrgue definition needs the pictures and settings round it, so its whole folder is copied.
+    is_packaged = any(file.member for file in files)
+    is_loose_definition = source.is_file() and sample_set.kind == "GrandOrgue" and not is_packaged
+    trees = {source.parent if is_loose_definition else source}
+
+    # A file that is named by its absolute path is not copied, as the copy would still name the original.
+    paths = {on_disk(file.path) for file in files if file.path and not is_absolute(file.name)}
+    for path in sorted(paths):
         if path.exists() and trees.isdisjoint((path, *path.parents)):
-            packages = (one for one in (path, *path.parents) if one.parent.name.lower() == PACKAGES.lower())
-            trees.add(next(packages, path))
+            trees.add(_installation_package(path) or path)
     return sorted(trees)
+
+
+def _installation_package(path: Path) -> Path | None:
+    """Return the folder of the Hauptwerk installation package that a path lies in, if any. It is copied whole."""
+    for folder in (path, *path.parents):
+        if folder.parent.name.lower() == PACKAGES.lower():
+            return folder
+    return None

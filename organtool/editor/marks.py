@@ -1,77 +1,130 @@
 """Write loops, a release marker and a pitch into a WAV or WavPack file. Its audio and other chunks stay as they are."""
 
-import struct
 from dataclasses import dataclass
 
 from organtool.editor.wavpack import with_stored_ends
 from organtool.errors import InputError
-from organtool.loader.audio import riff
+from organtool.loader.audio import riff, wav_chunks
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.audio.recording import Recording
-from organtool.loader.audio.wavpack_blocks import read_blocks, stored_ends
+from organtool.loader.audio.wav_chunks import SAMPLER_HEADER, SAMPLER_LOOP, CuePoint, SamplerHeader, SamplerLoop
+from organtool.loader.audio.wavpack_blocks import is_wavpack, read_blocks, stored_ends
 from organtool.sounds import Loop
+
+_NS_PER_S = 10**9
+# A cue's id has four bytes.
+_CUE_IDS = 2**32
 
 
 @dataclass(frozen=True)
 class Marks:
-    """None leaves what the file has."""
+    """The markers to write into a file. A field that is None leaves what the file has."""
 
     loops: tuple[Loop, ...] | None = None
     marker_frame: int | None = None
-    pitch_note: float | None = None
-    drops_marker: bool = False
+    pitch_note: float | None = None  # a MIDI note, with its fraction
+    drops_marker: bool = False  # the file is to have no release marker
 
     def __bool__(self) -> bool:
+        """Whether there is anything to write."""
         return self != Marks()
 
 
+@dataclass
+class _RewrittenChunks:
+    """The chunks of a marked file, each packed with its header and its pad byte."""
+
+    before_audio: list[bytes]
+    after_audio: list[bytes]
+    added: list[bytes]  # of kinds that the file did not have
+
+
+def _header(name: bytes, size: int) -> bytes:
+    return name + size.to_bytes(4, "little")
+
+
 def chunk(name: bytes, body: bytes) -> bytes:
-    return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+    """Pack a RIFF chunk, with its pad byte if it needs one."""
+    return _header(name, len(body)) + body + bytes(len(body) % 2)
 
 
 def can_hold_marks(data: memoryview) -> bool:
-    start = stored_ends(data, read_blocks(data))[0] if data[:4] == b"wvpk" else data
-    return start[:4] == b"RIFF" and start[8:12] == b"WAVE"
+    """Whether a file is plain WAV, or WavPack that was made from it and has kept its header."""
+    header: bytes | memoryview = data
+    if is_wavpack(data):
+        header, _ = stored_ends(data, read_blocks(data))
+    return riff.magic(header) == b"RIFF" and riff.is_wave(header)
 
 
 def with_marks(original: bytes, marks: Marks) -> bytes:
+    """Return the content of a WAV or WavPack file with these marks in it."""
     data = memoryview(original)
     if not can_hold_marks(data):
         raise InputError("its markers cannot be rewritten in this format", "Convert it to WAV")
-    recording, is_packed = open_recording("", data), data[:4] == b"wvpk"
-    header, trailer = stored_ends(data, read_blocks(data)) if is_packed else (original, b"")
-    whole = memoryview(header + trailer)
-    found = list(riff.chunks(whole, 12, audio_is_absent=is_packed))
-    bodies, audio_at = _new_bodies(found, recording, marks), next(one.start for one in found if one.name == b"data")
+    recording = open_recording("", data)
+    if is_wavpack(data):
+        return _marked_wavpack(data, recording, marks)
+    return _marked_wav(data, recording, marks)
 
-    # Everything between the chunks that are replaced is copied.
-    before: list[bytes] = []
-    after: list[bytes] = []
-    at, pending = 12, dict(bodies)
-    for one in found:
-        side, stop = before if one.start <= audio_at else after, one.start + len(one.body)
-        if one.name in bodies:
-            side.append(chunk(one.name, body) if (body := pending.pop(one.name, b"")) else b"")
+
+def _marked_wav(data: memoryview, recording: Recording, marks: Marks) -> bytes:
+    """Rebuild a WAV file with its marks. New kinds of chunk go last, and any bytes that are no chunk after them."""
+    found = list(riff.chunks(data))
+    rewritten = _rewrite_chunks(data, found, _new_bodies(found, recording, marks))
+    # The audio is packed afresh, since its header may have held a placeholder for the size.
+    audio = chunk(riff.AUDIO, bytes(riff.first_chunk(found, riff.AUDIO).body))
+    body = b"".join([b"WAVE", *rewritten.before_audio, audio, *rewritten.after_audio, *rewritten.added])
+    chunks_stop = found[-1].start + len(found[-1].body)
+    return chunk(b"RIFF", body) + bytes(data[chunks_stop:]).lstrip(b"\0")
+
+
+def _marked_wavpack(data: memoryview, recording: Recording, marks: Marks) -> bytes:
+    """Rebuild a WavPack file with its marks. New kinds of chunk go before the audio, as it may have no trailer."""
+    old_header, old_trailer = stored_ends(data, read_blocks(data))
+    stored = memoryview(old_header + old_trailer)
+    found = list(riff.chunks(stored, audio_is_absent=True))
+    rewritten = _rewrite_chunks(stored, found, _new_bodies(found, recording, marks))
+
+    audio_start = riff.first_chunk(found, riff.AUDIO).start
+    audio_header = stored[audio_start - riff.HEADER_BYTES : audio_start]
+    before = b"".join([b"WAVE", *rewritten.before_audio, *rewritten.added, audio_header])
+    after = b"".join(rewritten.after_audio)
+    # The size is that of the unpacked file, with its audio and the audio's pad byte.
+    audio_bytes = riff.declared_size(audio_header)
+    size = len(before) + audio_bytes + audio_bytes % 2 + len(after)
+    return with_stored_ends(data, _header(b"RIFF", size) + before, after)
+
+
+def _rewrite_chunks(data: memoryview, found: list[riff.Chunk], new_bodies: dict[bytes, bytes]) -> _RewrittenChunks:
+    """Copy every chunk but the audio. A new body takes the place of the first chunk of its name, and its others go."""
+    audio_start = riff.first_chunk(found, riff.AUDIO).start
+    unplaced = {name: chunk(name, body) for name, body in new_bodies.items() if body}
+    before_audio: list[bytes] = []
+    after_audio: list[bytes] = []
+    for old in found:
+        if old.start == audio_start:
+            continue
+        side = before_audio if old.start < audio_start else after_audio
+        if old.name in new_bodies:
+            side.append(unplaced.pop(old.name, b""))
         else:
-            side.append(bytes(whole[one.start - 8 : stop]) + bytes(len(one.body) % 2))
-        at = stop
-    added = [chunk(name, body) for name, body in pending.items() if body]
-    if is_packed:
-        before[-1:-1] = added
-        audio_bytes = int.from_bytes(before[-1][4:8], "little")
-        size = 4 + sum(map(len, before + after)) + audio_bytes + audio_bytes % 2
-        return with_stored_ends(data, b"".join([b"RIFF", struct.pack("<I", size), b"WAVE", *before]), b"".join(after))
-    before[-1] = chunk(b"data", bytes(next(one.body for one in found if one.name == b"data")))  # with its true size
-    return chunk(b"RIFF", b"".join([b"WAVE", *before, *after, *added])) + bytes(whole[at:]).lstrip(b"\0")
+            copied = bytes(data[old.start - riff.HEADER_BYTES : old.start + len(old.body)])
+            side.append(copied + bytes(len(old.body) % 2))
+    return _RewrittenChunks(before_audio, after_audio, added=list(unplaced.values()))
 
 
 def _new_bodies(found: list[riff.Chunk], recording: Recording, marks: Marks) -> dict[bytes, bytes]:
+    """Make the body of each chunk that the marks change, by its name. An empty body removes the chunk."""
     bodies = {}
     if marks.loops is not None or marks.pitch_note is not None:
-        old = next((bytes(one.body) for one in reversed(found) if one.name == b"smpl"), b"")
-        bodies[b"smpl"] = sampler_body(recording.rate, marks.loops, marks.pitch_note, old, recording.loops)
-    if marks.marker_frame is not None or marks.drops_marker or (marks.loops is not None and recording.loops):
-        bodies[b"cue "] = _cue_body(found, recording, marks)
+        old_body = next((bytes(old.body) for old in reversed(found) if old.name == riff.SAMPLER), b"")
+        bodies[riff.SAMPLER] = sampler_body(
+            recording.rate, marks.loops, marks.pitch_note, old=old_body, old_loops=recording.loops
+        )
+    # Loops that are replaced may have had cues on them.
+    replaces_loops = marks.loops is not None and bool(recording.loops)
+    if marks.marker_frame is not None or marks.drops_marker or replaces_loops:
+        bodies[riff.CUES] = _new_cue_body(found, recording, marks)
     return bodies
 
 
@@ -82,34 +135,75 @@ def sampler_body(
     old: bytes = b"",
     old_loops: tuple[Loop, ...] = (),
 ) -> bytes:
-    """`old` is the chunk that it replaces, whose other fields stay."""
-    fields = list(struct.unpack_from("<9I", old)) if len(old) >= 36 else [0, 0, 10**9 // rate, *[0] * 6]
-    count = min(fields[7], max(len(old) - 36, 0) // 24)
-    records, extra = old[36 : 36 + 24 * count], old[36 + 24 * count :][: fields[8]]
-    if loops is not None or not count:
-        loops = old_loops if loops is None else loops  # such as regions, which engines do not read
-        records = b"".join(struct.pack("<6I", index, 0, *loop, 0, 0) for index, loop in enumerate(loops))
+    """Make the body of a sampler chunk. Loops or a pitch that are None stay as they were.
+
+    `old` is the body that it replaces, whose other fields stay too. `old_loops` are the loops that the file is read
+    with.
+    """
+    if len(old) >= SAMPLER_HEADER.size:
+        header = wav_chunks.read_sampler_header(old)
+    else:
+        header = SamplerHeader(frame_ns=_NS_PER_S // rate)
+    old_count = min(header.loop_count, wav_chunks.room_for_loops(old))
+    loops_stop = SAMPLER_HEADER.size + old_count * SAMPLER_LOOP.size
+    extra = old[loops_stop : loops_stop + header.extra_bytes]
+
+    if loops is not None:
+        records = _loop_records(loops)
+    elif old_count:
+        records = wav_chunks.sampler_loops(old, old_count)
+    else:
+        # The file may have loops of a kind that engines do not read, such as regions.
+        records = _loop_records(old_loops)
+
+    header = header._replace(loop_count=len(records), extra_bytes=len(extra))
     if pitch_note is not None:
-        fields[3:5] = int(pitch_note), int(pitch_note % 1 * 2**32)
-    return struct.pack("<9I", *fields[:7], len(records) // 24, len(extra)) + records + extra
+        pitch_steps = int(pitch_note % 1 * wav_chunks.PITCH_STEPS_PER_SEMITONE)
+        header = header._replace(note=int(pitch_note), pitch_steps=pitch_steps)
+    return SAMPLER_HEADER.pack(*header) + b"".join(SAMPLER_LOOP.pack(*record) for record in records) + extra
 
 
-def _cue_body(found: list[riff.Chunk], recording: Recording, marks: Marks) -> bytes:
-    """Engines take the highest cue, so none is kept after the marker, nor on a loop that has gone."""
-    marker = (
-        None if marks.drops_marker else recording.marker_frame if marks.marker_frame is None else marks.marker_frame
-    )
-    points = [point for one in found if one.name == b"cue " for _, *point in riff.cue_points(one)]
-    gone = {recording.marker_frame, *(end for loop in recording.loops if marks.loops is not None for end in loop)}
-    if marker is None:
+def _loop_records(loops: tuple[Loop, ...]) -> list[SamplerLoop]:
+    return [
+        SamplerLoop(loop_id=index, direction=wav_chunks.FORWARD, start=start, end=end)
+        for index, (start, end) in enumerate(loops)
+    ]
+
+
+def _new_cue_body(found: list[riff.Chunk], recording: Recording, marks: Marks) -> bytes:
+    """Make the body of a marked file's cue chunk. It is empty if the file is to have no release marker.
+
+    Engines take the highest cue, so none is kept after the marker, nor on a loop that has gone.
+    """
+    old_points: list[CuePoint] = []
+    for old in found:
+        if old.name == riff.CUES:
+            old_points += [point for _, point in wav_chunks.cue_points(old)]
+    marker_frame = recording.marker_frame if marks.marker_frame is None else marks.marker_frame
+    if marks.drops_marker or marker_frame is None:
         return b""
-    kept = [(cue_id, frame) for cue_id, frame in points if frame < marker and frame not in gone]
-    free_id = max((cue_id for cue_id, _ in points), default=0) + 1
-    own_id = next((cue_id for cue_id, frame in points if frame == recording.marker_frame), free_id % 2**32)
-    return cue_body([*kept, (own_id, marker)])
+
+    stale_frames = {recording.marker_frame}
+    if marks.loops is not None:
+        stale_frames.update(frame for loop in recording.loops for frame in loop)
+    kept = [
+        (point.cue_id, point.frame)
+        for point in old_points
+        if point.frame < marker_frame and point.frame not in stale_frames
+    ]
+    return cue_body([*kept, (_marker_cue_id(old_points, recording.marker_frame), marker_frame)])
+
+
+def _marker_cue_id(old_points: list[CuePoint], old_marker_frame: int | None) -> int:
+    """Choose the id of the release marker's cue: the old marker's, so that it keeps any label, or else a new one."""
+    for point in old_points:
+        if point.frame == old_marker_frame:
+            return point.cue_id
+    highest_id = max((point.cue_id for point in old_points), default=0)
+    return (highest_id + 1) % _CUE_IDS
 
 
 def cue_body(points: list[tuple[int, int]]) -> bytes:
-    """Each point is an id and a frame."""
-    packed = (riff.CUE_POINT.pack(cue_id, 0, b"data", 0, 0, frame) for cue_id, frame in points)
-    return struct.pack("<I", len(points)) + b"".join(packed)
+    """Make the body of a cue chunk. Each point is an id and a frame."""
+    packed = (wav_chunks.CUE_POINT.pack(*CuePoint(cue_id, frame=frame)) for cue_id, frame in points)
+    return wav_chunks.CUE_COUNT.pack(len(points)) + b"".join(packed)

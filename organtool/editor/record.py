@@ -1,4 +1,4 @@
-"""The list of changes that stays with a fixed copy."""
+"""Read and write the record, which is the list of changes that stays with a fixed copy."""
 
 import json
 from pathlib import Path
@@ -7,22 +7,31 @@ from typing import Any
 from organtool.output import json_text, utf8, write_whole
 
 RECORD_NAME = "organtool-fix.json"
+_FORMAT_VERSION = 1
 
 
 def recorded_changes(folder: Path) -> list[dict[str, Any]]:
+    """Read the rows of the record in this folder. A record that is missing or damaged gives none."""
     try:
         rows = json.loads((folder / RECORD_NAME).read_bytes())["changes"]
-        return [row for row in rows if type(row["frames"]) is type(row["to_frame"]) is int]
+        # `isinstance` would let JSON's true and false pass for numbers.
+        return [row for row in rows if (type(row["frames"]), type(row["to_frame"])) == (int, int)]
     except (OSError, ValueError, TypeError, KeyError):
         return []
 
 
 def add_to_record(out: Path, rows: list[dict[str, Any]]) -> None:
+    """Write the record of the copy in `out`, with any of these rows that it does not have yet."""
     known = recorded_changes(out)
-    known += [row for row in rows if row not in known]
-    write_whole(out / RECORD_NAME, utf8(json_text({"format_version": 1, "changes": known}, "changes")))
+    new_rows = [row for row in rows if row not in known]
+    record = {"format_version": _FORMAT_VERSION, "changes": known + new_rows}
+    write_whole(out / RECORD_NAME, utf8(json_text(record, "changes")))
 
 
 def earlier_changes(source: Path) -> list[dict[str, Any]]:
-    """Those that made `source`, if it lies in a fixed copy."""
-    return next(filter(None, map(recorded_changes, (source.resolve(), *source.resolve().parents))), [])
+    """Return the changes that made `source`, if it lies in a fixed copy. The nearest record above it counts."""
+    path = source.resolve()
+    for folder in (path, *path.parents):
+        if rows := recorded_changes(folder):
+            return rows
+    return []

@@ -1,1 +1,5 @@
-"""Files and definitions in, pipes and sounds out. It measures nothing."""
+"""The loader, which reads a user's files into pipes, joints and sounds. It measures nothing.
+
+`sets/` reads a definition or a folder into the records of `model.py`, and finds their files through `stores.py`.
+`joints.py` pairs the attacks with the releases. `reader.py` then reads their sound, through `audio/`.
+"""

@@ -1,44 +1,108 @@
-"""What the names of files say."""
+"""Read keys and notes from the names of files, and compare names as Windows and macOS do."""
 
 import re
 import unicodedata
+from typing import NamedTuple
 
-_LONE_KEY = re.compile(r"[a-z_]{0,3}?(\d\d)(?:[ _-]?[a-h](?:#|b|is|s)?\d?(?:[ _-].*)?)?", re.IGNORECASE | re.ASCII)
-_PADDED_KEY = re.compile(r"(?<!\d)(\d{3})(?!\d)", re.ASCII)
-_NOTE_AND_OCTAVE = re.compile(r"(?:(?<![A-Za-z])([A-Ha-h])|(?<=[a-z])([A-H]))([#♯]|b|♭|is|es|s)?(-1|\d)(?![0-9A-Za-z])")
-_STEPS = {"c": 0, "d": 2, "e": 4, "f": 5, "g": 7, "a": 9, "b": 11, "h": 11}
-_FILLERS = re.compile(r"^\d+|(?<![a-z])(?:rr|v|vl|take|rel|release|sus|sustain|att|attack)\d*(?![a-z])", re.IGNORECASE)
+MIDI_KEYS = 128
+
+# A key of two digits must be nearly the whole name, as such a number is often a footage.
+_SHORT_KEY = re.compile(
+    r"""
+    [a-z_]{0,3}?                      # a short prefix
+    (?P<key>\d\d)
+    (?:
+        [ _-]?[a-h](?:\#|b|is|s)?\d?  # its note, perhaps with an octave
+        (?:[ _-].*)?                  # and then anything
+    )?
+    """,
+    re.IGNORECASE | re.ASCII | re.VERBOSE,
+)
+_PADDED_KEY = re.compile(r"(?<!\d)(?P<key>\d{3})(?!\d)", re.ASCII)
+_NOTE_AND_OCTAVE = re.compile(
+    r"""
+    (?P<letter>
+        (?<![A-Za-z])[A-Ha-h]         # at the start of a word
+        | (?<=[a-z])[A-H]             # or a capital inside one, as in BourdonC3
+    )
+    (?P<accidental>[\#♯]|b|♭|is|es|s)?
+    (?P<octave>-1|\d)
+    (?![0-9A-Za-z])
+    """,
+    re.VERBOSE,
+)
+# These parts of a name tell takes apart, and not stops: a leading count, and words such as rr1, v2 and release.
+_TAKE_WORDS = re.compile(
+    r"^\d+|(?<![a-z])(?:rr|v|vl|take|rel|release|sus|sustain|att|attack)\d*(?![a-z])", re.IGNORECASE
+)
+_FOOTAGES = ("2", "4", "8", "16", "32")
+# H is the German name for B.
+_SEMITONES_ABOVE_C = {"c": 0, "d": 2, "e": 4, "f": 5, "g": 7, "a": 9, "b": 11, "h": 11}
 _NOTE_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 
 
+class WrittenNote(NamedTuple):
+    """The note in a file's name, and the words beside it that may name a stop."""
+
+    key: int  # if middle C is C4
+    label: str
+
+
 def key_of(name: str) -> int | None:
-    """The MIDI key in a name like 036-C.wav, 36.wav or Ped16_036.wav, but not in '16 Bourdon C.wav'."""
-    stem = name.replace("\\", "/").rpartition("/")[2].rsplit(".", 1)[0]
-    match = _LONE_KEY.fullmatch(stem) or _PADDED_KEY.search(stem)
-    return int(match[1]) if match and int(match[1]) < 128 else None
+    """Find the MIDI key in a name like 036-C.wav, 36.wav or Ped16_036.wav, but not in '16 Bourdon C.wav'."""
+    file_name = name.replace("\\", "/").rpartition("/")[2]
+    return key_of_stem(file_name.rsplit(".", 1)[0])
 
 
-def written_note(stem: str) -> tuple[int, str] | None:
-    """The key of a note name like C#3 or Db3, if middle C is C4, and what else the name says."""
-    # A capital is more surely a note than 'f1' or 'a2' is.
-    match = max(reversed(list(_NOTE_AND_OCTAVE.finditer(stem))), key=lambda one: one[0][0].isupper(), default=None)
-    if not match:
+def key_of_stem(stem: str) -> int | None:
+    """Find the MIDI key in a file's name without its folder and its suffix."""
+    match = _SHORT_KEY.fullmatch(stem) or _PADDED_KEY.search(stem)
+    if match and int(match["key"]) < MIDI_KEYS:
+        return int(match["key"])
+    return None
+
+
+def written_note(stem: str) -> WrittenNote | None:
+    """Find a note like C#3 or Db3 in a file's name. Of several, the last one counts."""
+    matches = list(_NOTE_AND_OCTAVE.finditer(stem))
+    if not matches:
         return None
-    letter, sign = (match[1] or match[2]).lower(), match[3] or ""
-    is_flat = sign in ("b", "♭", "es") or (sign == "s" and letter == "e")
-    key = 12 * (int(match[4]) + 1) + _STEPS[letter] + (-1 if is_flat else bool(sign))
-    rest = _FILLERS.sub("", f"{stem[: match.start()]} {stem[match.end() :]}")
-    return key, " ".join(
-        word
-        for word in re.split(r"[ _-]+", rest)
-        if (word and not word.isdigit()) or word in ("2", "4", "8", "16", "32")
-    )
+    # A capital is more surely a note than 'f1' or 'a2' is.
+    capitals = [match for match in matches if match["letter"].isupper()]
+    note = (capitals or matches)[-1]
+
+    letter = note["letter"].lower()
+    c_key = 12 * (int(note["octave"]) + 1)
+    key = c_key + _SEMITONES_ABOVE_C[letter] + _accidental_semitones(letter, note["accidental"])
+    return WrittenNote(key, _label(f"{stem[: note.start()]} {stem[note.end() :]}"))
+
+
+def _accidental_semitones(letter: str, accidental: str | None) -> int:
+    """Return 1 for a sharp and -1 for a flat. A lone s is a sharp, as in Cs, except in the German Es."""
+    if not accidental:
+        return 0
+    is_flat = accidental in ("b", "♭", "es") or (accidental == "s" and letter == "e")
+    return -1 if is_flat else 1
+
+
+def _label(text: str) -> str:
+    """Keep the words that may name a stop. Of the numbers, only footages do."""
+    words = re.split(r"[ _-]+", _TAKE_WORDS.sub("", text))
+    return " ".join(word for word in words if word in _FOOTAGES or (word and not word.isdigit()))
+
+
+def note_name(key: int) -> str:
+    """Name a MIDI key without its octave, such as C# for 61."""
+    return _NOTE_NAMES[key % 12]
 
 
 def key_name(key: int) -> str:
-    return f"{_NOTE_NAMES[key % 12]}{key // 12 - 1}"
+    """Name a MIDI key with its octave, such as C#4 for 61."""
+    return f"{note_name(key)}{key // 12 - 1}"
 
 
 def folded(name: str) -> str:
-    """Equal for names that Windows or macOS take for the same."""
-    return name.lower() if name.isascii() else unicodedata.normalize("NFC", name.upper()).casefold()
+    """Return a form that is equal for names that Windows or macOS take for the same, whatever their letter case."""
+    if name.isascii():
+        return name.lower()
+    return unicodedata.normalize("NFC", name.upper()).casefold()

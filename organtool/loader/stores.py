@@ -1,4 +1,8 @@
-"""Find the files that a definition names, in a folder or in a package, whatever the slashes and the letter case."""
+"""Find the files that a definition names, in a folder or in a package, whatever the slashes and the letter case.
+
+A `Store` is either of the two. Its `find` raises nothing for a missing file. It returns a `File` without a path, which
+says why when it is read, so that the rest of the set can still be done.
+"""
 
 import os
 import posixpath
@@ -12,41 +16,54 @@ from organtool.errors import InputError
 from organtool.loader.files import File
 from organtool.loader.names import folded
 
-_ABSENT = "is a folder of samples, and is missing"
-_ABSOLUTE = re.compile(r"/|[A-Za-z]:/")
+# An absolute path starts with a slash, or with a Windows drive.
+_ANCHOR = re.compile(r"/|[A-Za-z]:/")
+# A ZIP member with this flag has its name in UTF-8. Without it, the standard says code page 437.
+_UTF8_NAME_FLAG = 0x800
 
 
-def _normal(path: str) -> str:
+def _normalised(path: str) -> str:
+    """Rewrite a path with single forward slashes, and with `.` and `..` resolved where they can be."""
     return posixpath.normpath(re.sub("/+", "/", path.replace("\\", "/")))
 
 
 def is_absolute(name: str) -> bool:
-    return bool(_ABSOLUTE.match(name))
+    """Whether a `File`'s name is an absolute path on any system."""
+    return bool(_ANCHOR.match(name))
 
 
-def _is_litter(name: str) -> bool:
+def _is_hidden(name: str) -> bool:
+    """Whether a file or folder is hidden, or is the one that macOS adds to a ZIP file."""
     return name.startswith(".") or name == "__MACOSX"
 
 
-def _leads_back(folder: Path) -> bool:
-    """Whether it is a link to a folder above it."""
+def _links_to_ancestor(folder: Path) -> bool:
+    """Whether a folder is a link to one above it, which would make a walk endless."""
     real = folder.resolve()
-    return real != folder.parent.resolve() / folder.name and any(real == one.resolve() for one in folder.parents)
+    is_link = real != folder.parent.resolve() / folder.name
+    return is_link and any(real == ancestor.resolve() for ancestor in folder.parents)
 
 
-class _Names:
+class _NameIndex:
+    """The names in a folder or a package, looked up without regard to letter case."""
+
     def __init__(self, names: Iterable[str]) -> None:
-        self.spellings: dict[str, list[str]] = defaultdict(list)
+        self._spellings: dict[str, list[str]] = defaultdict(list)
         for name in names:
-            self.spellings[folded(name)].append(name)
+            self._spellings[folded(name)].append(name)
+
+    def names(self) -> list[str]:
+        """List every name."""
+        return [name for spellings in self._spellings.values() for name in spellings]
 
     def matching(self, name: str) -> list[str]:
-        found = self.spellings.get(folded(name), [])
-        return [name] if name in found else sorted(found)
+        """Return the name alone if it is there as spelled, or else all that differ from it only in case."""
+        spellings = self._spellings.get(folded(name), [])
+        return [name] if name in spellings else sorted(spellings)
 
 
-def _unmatched(name: str, matches: list[str], missing: str = "is missing") -> File:
-    return File(name, remark=f"could mean {' or '.join(matches)}, which differ only in case" if matches else missing)
+def _ambiguous(name: str, matches: list[str]) -> File:
+    return File(name, remark=f"could mean {' or '.join(matches)}, which differ only in case")
 
 
 def _case_remark(written: str, found: str) -> str:
@@ -54,97 +71,134 @@ def _case_remark(written: str, found: str) -> str:
 
 
 class Folder:
+    """A store of files on disk. Names count from its root, and may lead out of it."""
+
     def __init__(self, root: Path) -> None:
         self.root = root
-        self._listings: dict[Path, _Names] = {}
+        self._listings: dict[Path, _NameIndex] = {}
 
     def files(self, *, with_hidden: bool = False) -> list[File]:
-        def wanted(names: list[str]) -> list[str]:
-            return sorted(name for name in names if with_hidden or not _is_litter(name))
+        """List every file under the root in a fixed order, following links."""
+        found: list[File] = []
 
-        def unlistable(error: OSError) -> None:
-            # As a sample that fails, so that no command passes over it in silence.
+        def wanted(names: list[str]) -> list[str]:
+            return sorted(name for name in names if with_hidden or not _is_hidden(name))
+
+        def add_unlistable(error: OSError) -> None:
+            """Add a sample that fails in place of a folder, so that no command passes over it in silence."""
             name = "/".join([*Path(error.filename).relative_to(self.root).parts, "*.wav"])
             found.append(File(name, remark=f"is in a folder that cannot be listed ({error.strerror})"))
 
-        found: list[File] = []
-        for folder, folders, names in os.walk(self.root, onerror=unlistable, followlinks=True):
-            folders[:] = [name for name in wanted(folders) if not _leads_back(Path(folder, name))]
+        for folder, subfolders, names in os.walk(self.root, onerror=add_unlistable, followlinks=True):
+            subfolders[:] = [name for name in wanted(subfolders) if not _links_to_ancestor(Path(folder, name))]
             prefix = "/".join(Path(folder).relative_to(self.root).parts)
-            found += [File(posixpath.join(prefix, name), f"{folder}{os.sep}{name}") for name in wanted(names)]
+            found += [File(posixpath.join(prefix, name), path=f"{folder}{os.sep}{name}") for name in wanted(names)]
         return found
 
     def find(self, written: str) -> File:
-        written = _normal(written)
-        anchor = match[0] if (match := _ABSOLUTE.match(written)) else ""
+        """Find a file or a folder by its path as a definition writes it, matching one part at a time."""
+        written = _normalised(written)
+        anchor_match = _ANCHOR.match(written)
+        anchor = anchor_match[0] if anchor_match else ""
+        written_parts = written.removeprefix(anchor).split("/")
+
         path = self.root / anchor
-        parts: list[str] = []
-        for part in written.removeprefix(anchor).split("/"):
+        found_parts: list[str] = []
+        for depth, part in enumerate(written_parts, 1):
             matches = [part] if part == ".." else self._listing(path).matching(part)
-            if not matches and len(parts) < written.removeprefix(anchor).count("/"):
-                return File(written, absent=(anchor + "/".join([*parts, part]), _ABSENT))
-            if len(matches) != 1:
-                return _unmatched(written, matches)
+            if len(matches) > 1:
+                return _ambiguous(written, matches)
+            if not matches and depth == len(written_parts):
+                return File(written, remark="is missing")
+            if not matches:
+                folder = anchor + "/".join([*found_parts, part])
+                return File(written, absent=(folder, "is a folder of samples, and is missing"))
             path /= matches[0]
-            parts.append(matches[0])
-        name = anchor + "/".join(parts)
+            found_parts.append(matches[0])
+
+        name = anchor + "/".join(found_parts)
         return File(name, str(path), remark=_case_remark(written, name))
 
     def inside(self, folder: str) -> list[File]:
+        """List what lies directly in a folder, but for hidden files. A missing folder holds nothing."""
         found = self.find(folder)
-        names = self._listing(Path(found.path)).spellings.values() if found.path else ()
-        return [self.find(f"{found.name}/{name}") for spellings in names for name in spellings if not _is_litter(name)]
+        if not found.path:
+            return []
+        names = self._listing(Path(found.path)).names()
+        return [self.find(f"{found.name}/{name}") for name in names if not _is_hidden(name)]
 
-    def _listing(self, folder: Path) -> _Names:
+    def _listing(self, folder: Path) -> _NameIndex:
+        """Return the names in a folder, which is read only once. One that cannot be read counts as empty."""
         if folder not in self._listings:
             try:
-                self._listings[folder] = _Names(entry.name for entry in folder.iterdir())
+                self._listings[folder] = _NameIndex(entry.name for entry in folder.iterdir())
             except OSError:
-                self._listings[folder] = _Names([])
+                self._listings[folder] = _NameIndex([])
         return self._listings[folder]
 
 
 class Package:
+    """A store of files in a GrandOrgue package or any other ZIP file. They are read in place."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.base = ""  # the definition's folder, tried after the root, for plain ZIP files of a set
-        self.missing = "is missing from the package"
+        # GrandOrgue counts names from the package's root. In a plain ZIP file of a set, they count from here.
+        self.definition_folder = ""
+        # The cause that is given for a file which is not here.
+        self.missing_cause = "is missing from the package"
         try:
             with zipfile.ZipFile(path) as archive:
                 members = [member for member in archive.infolist() if not member.filename.endswith("/")]
         except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError, OverflowError):
             raise InputError("is a damaged or incomplete package", "Download it again", str(path)) from None
-        self.members = {_normal(_member_name(member)): member for member in members}
-        self._names = _Names(self.members)
-        self._folders = {folded(name[: slash.start()]) for name in self.members for slash in re.finditer("/", name)}
+        self.members = {_normalised(_member_name(member)): member for member in members}
+        self._names = _NameIndex(self.members)
+        self._folded_folders = {folded(folder) for name in self.members for folder in _folders_above(name)}
 
     def files(self) -> list[File]:
-        wanted = (
-            name for name in self.members if not any(_is_litter(part) for part in name.split("/") if part != "..")
-        )
-        return [File(name, str(self.path), self.members[name]) for name in sorted(wanted)]
+        """List every member in a fixed order, but for hidden ones."""
+        found = []
+        for name in sorted(self.members):
+            if not any(_is_hidden(part) for part in name.split("/") if part != ".."):
+                found.append(File(name, str(self.path), self.members[name]))
+        return found
 
     def find(self, written: str) -> File:
-        for name in (_normal(written), _normal(posixpath.join(self.base, written))):
+        """Find a member by its path as a definition writes it."""
+        from_root = _normalised(written)
+        for name in (from_root, self._from_definition(written)):
             matches = self._names.matching(name)
-            if len(matches) == 1:
-                return File(matches[0], str(self.path), self.members[matches[0]], _case_remark(name, matches[0]))
+            if len(matches) > 1:
+                return _ambiguous(from_root, matches)
             if matches:
-                break
-        parts = _normal(written).split("/")
-        for folder in ("/".join(parts[:depth]) for depth in range(1, len(parts)) if not matches):
-            if not {folded(folder), folded(_normal(posixpath.join(self.base, folder)))} & self._folders:
-                return File(_normal(written), absent=(folder, f"is a folder of samples, and {self.missing}"))
-        return _unmatched(_normal(written), matches, self.missing)
+                found = matches[0]
+                return File(found, str(self.path), member=self.members[found], remark=_case_remark(name, found))
+
+        for folder in _folders_above(from_root):
+            if self._folded_folders.isdisjoint([folded(folder), folded(self._from_definition(folder))]):
+                return File(from_root, absent=(folder, f"is a folder of samples, and {self.missing_cause}"))
+        return File(from_root, remark=self.missing_cause)
 
     def inside(self, folder: str) -> list[File]:
-        return [file for file in self.files() if folded(posixpath.dirname(file.name)) == folded(_normal(folder))]
+        """List the members that lie directly in a folder, but for hidden ones."""
+        wanted = folded(_normalised(folder))
+        return [file for file in self.files() if folded(posixpath.dirname(file.name)) == wanted]
+
+    def _from_definition(self, path: str) -> str:
+        return _normalised(posixpath.join(self.definition_folder, path))
+
+
+def _folders_above(name: str) -> list[str]:
+    """List the folders on a path, outermost first: a and a/b for a/b/c.wav."""
+    return [name[: slash.start()] for slash in re.finditer("/", name)]
 
 
 def _member_name(member: zipfile.ZipInfo) -> str:
-    """Many packers write UTF-8 without saying so."""
+    """Decode a member's name as UTF-8 wherever it can be, since many packers write that without saying so."""
+    if member.flag_bits & _UTF8_NAME_FLAG:
+        return member.filename
     try:
-        return member.filename if member.flag_bits & 0x800 else member.filename.encode("cp437").decode()
+        return member.filename.encode("cp437").decode()
     except UnicodeError:
         return member.filename
 

@@ -1,31 +1,57 @@
-"""FLAC, with the chunks that `flac --keep-foreign-metadata` carries over from a WAV or AIFF file."""
+"""Open FLAC, with the chunks that `flac --keep-foreign-metadata` carries over from a WAV or AIFF file."""
 
 from collections import defaultdict
 
 from organtool import limits
 from organtool.errors import damaged
-from organtool.loader.audio import aiff, riff
-from organtool.loader.audio.recording import Recording
+from organtool.loader.audio import aiff, riff, wav_markers
+from organtool.loader.audio.recording import Markers, Recording
 from organtool.loader.audio.sndfile import open_with_libsndfile
 
-_APPLICATION = 2
+# Metadata blocks follow "fLaC". Each has one byte for its type, three for the size of its body, and the body.
+_FIRST_BLOCK_OFFSET = 4
+_BLOCK_HEADER_BYTES = 4
+_TYPE_MASK = 0x7F
+_LAST_BLOCK_FLAG = 0x80
+# The body of an application block starts with an id. The ids "riff" and "aiff" hold chunks of the original file.
+_APPLICATION_TYPE = 2
+_APPLICATION_ID_BYTES = 4
 
 
 def open_flac(name: str, data: memoryview) -> Recording:
-    stored: dict[bytes, list[memoryview]] = defaultdict(list)
-    at, is_last, count = 4, False, 0
-    while not is_last:
-        size = int.from_bytes(data[at + 1 : at + 4], "big")
-        if at + 4 + size > len(data):
+    """Open a FLAC file."""
+    return open_with_libsndfile(name, data, _stored_markers(data))
+
+
+def _stored_markers(data: memoryview) -> Markers:
+    """Read the markers of the WAV or AIFF file that this one was made from."""
+    blocks = _application_blocks(data)
+    if blocks[b"aiff"]:
+        # The first block is the file's header, and each of the others is one chunk.
+        found = [chunk for block in blocks[b"aiff"][1:] for chunk in riff.chunks(block, 0, order="big")]
+        return aiff.read_markers(found)
+    original = memoryview(b"".join(blocks[b"riff"]))
+    offset = riff.FIRST_CHUNK_OFFSET if riff.is_wave(original) else 0
+    return wav_markers.read_markers(list(riff.chunks(original, offset, audio_is_absent=True)))
+
+
+def _application_blocks(data: memoryview) -> defaultdict[bytes, list[memoryview]]:
+    """Collect the contents of the application blocks, by their id."""
+    blocks: defaultdict[bytes, list[memoryview]] = defaultdict(list)
+    offset = _FIRST_BLOCK_OFFSET
+    count = 0
+    while True:
+        start = offset + _BLOCK_HEADER_BYTES
+        stop = start + int.from_bytes(data[offset + 1 : start], "big")
+        if stop > len(data):
             raise damaged("is cut short inside its header")
-        if data[at] & 0x7F == _APPLICATION:
-            stored[bytes(data[at + 4 : at + 8])].append(data[at + 8 : at + 4 + size])
-        at, is_last, count = at + 4 + size, bool(data[at] & 0x80), count + 1
+        count += 1
         limits.require_within(count, limits.CHUNKS, "metadata blocks")
-    if stored[b"aiff"]:
-        # Each block is one chunk; the first is the file's header.
-        found = [chunk for block in stored[b"aiff"][1:] for chunk in riff.chunks(block, 0, order=">")]
-        return open_with_libsndfile(name, data, aiff.read_markers(found))
-    joined = memoryview(b"".join(stored[b"riff"]))
-    found = list(riff.chunks(joined, 12 if joined[8:12] == b"WAVE" else 0, audio_is_absent=True))
-    return open_with_libsndfile(name, data, riff.read_markers(found))
+
+        type_byte = data[offset]
+        if type_byte & _TYPE_MASK == _APPLICATION_TYPE:
+            content_start = start + _APPLICATION_ID_BYTES
+            blocks[bytes(data[start:content_start])].append(data[content_start:stop])
+        if type_byte & _LAST_BLOCK_FLAG:
+            return blocks
+        offset = stop

@@ -1,115 +1,138 @@
-"""RIFF chunks, and the loops, cues and pitch in them."""
+"""The chunk structure of RIFF files such as WAV. AIFF has the same, with big-endian sizes.
+
+A file starts with "RIFF", the size of the rest, and "WAVE". Each chunk after that has a name of four letters, the size
+of its body, the body, and a pad byte if the size is odd.
+"""
 
 import re
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from organtool import limits
-from organtool.errors import damaged
-from organtool.loader.audio.recording import Markers
+from organtool.errors import InputError, damaged
 
-CUE_POINT = struct.Struct("<II4sIII")
+ByteOrder = Literal["little", "big"]
+
+NAME_BYTES = 4
+HEADER_BYTES = 8  # of a chunk: its name and its size
+FIRST_CHUNK_OFFSET = 12
+
+# The names of WAV's chunks. `wav_chunks.py` has the layout of their bodies.
+FORMAT = b"fmt "
+AUDIO = b"data"
+SAMPLER = b"smpl"
+CUES = b"cue "
+
+# A size that is too large by no more than this has merely counted the file's header or a pad byte.
+SIZE_SLACK_BYTES = 8
+# A size that is too large by this much is taken for a placeholder, as no sample is so long.
+_PLACEHOLDER_BYTES = 1 << 30
+
+_HEADERS = {"little": struct.Struct("<4sI"), "big": struct.Struct(">4sI")}
+_PRINTABLE_NAME = re.compile(b"[ -~]{4}")
 _ZEROS = re.compile(b"\0+")
-_NEEDED = (b"fmt ", b"data", b"smpl", b"cue ")
+# Other chunks may be cut short without harm.
+_NEEDED_CHUNKS = (FORMAT, AUDIO, SAMPLER, CUES)
+
+# RF64 gives its audio chunk this size, and puts the true one in its "ds64" chunk, after that of the whole file.
+_SIZE_IS_ELSEWHERE = 0xFFFFFFFF
+_LONG_SIZES = struct.Struct("<QQ")
 
 
 class Chunk(NamedTuple):
+    """One chunk of a file. If the file is cut short, `body` is shorter than `size`."""
+
     name: bytes
-    start: int  # of the body
-    size: int  # as declared
+    start: int  # the offset of the body
+    size: int  # of the body, as declared
     body: memoryview
 
 
-def _is_name(name: memoryview) -> bool:
-    return len(name) == 4 and all(32 <= byte < 127 for byte in name)
+def chunks(
+    data: memoryview, offset: int = FIRST_CHUNK_OFFSET, *, order: ByteOrder = "little", audio_is_absent: bool = False
+) -> Iterator[Chunk]:
+    """Walk the chunks from `offset`, until the data ends or holds something that is no chunk.
 
-
-def chunks(data: memoryview, at: int, *, order: str = "<", audio_is_absent: bool = False) -> Iterator[Chunk]:
-    """Walk to the end of the data, since editors append chunks without mending the outer size."""
-    long_size = None
+    The size in the file's header is ignored, since editors append chunks without mending it. `audio_is_absent` is for
+    the copy of a WAV file that WavPack and FLAC keep, in which the audio chunk has its size but no body.
+    """
+    long_audio_bytes = None
     for _ in range(limits.CHUNKS):
-        if at + 8 > len(data) or not _is_name(data[at : at + 4]):
+        if not _has_header(data, offset):
             return
-        name, size = struct.unpack_from(order + "4sI", data, at)
-        at += 8
-        if name == b"ds64" and at + 16 <= len(data):
-            (long_size,) = struct.unpack_from("<Q", data, at + 8)
-        elif name == b"data" and audio_is_absent:
+        name, size = _HEADERS[order].unpack_from(data, offset)
+        start = offset + HEADER_BYTES
+        bytes_left = len(data) - start
+
+        if name == b"ds64" and bytes_left >= _LONG_SIZES.size:
+            _, long_audio_bytes = _LONG_SIZES.unpack_from(data, start)
+        elif name == AUDIO and audio_is_absent:
             size = 0
-        elif name == b"data" and size == 0xFFFFFFFF:
-            size = len(data) - at if long_size is None else long_size
-        if at + size > len(data) and name in _NEEDED:
-            raise damaged(f"is cut short: its '{name.decode()}' chunk lacks {at + size - len(data):,} bytes")
-        yield Chunk(name, at, size, data[at : at + size])
-        at += size
-        # Some writers leave out the pad byte, and some pad more.
-        if at < len(data) and size % 2 and not _starts_chunk(data, at, order):
-            at += 1
-        if zeros := _ZEROS.match(data, at):
-            at = zeros.end()
+        elif name == AUDIO and size == _SIZE_IS_ELSEWHERE:
+            size = bytes_left if long_audio_bytes is None else long_audio_bytes
+        if size > bytes_left and name in _NEEDED_CHUNKS:
+            raise cut_short(name, size - bytes_left)
+
+        yield Chunk(name, start, size, data[start : start + size])
+        offset = _skip_padding(data, start + size, order, is_odd=size % 2 == 1)
     limits.require_within(limits.CHUNKS + 1, limits.CHUNKS, "chunks")
 
 
-def _starts_chunk(data: memoryview, at: int, order: str) -> bool:
-    if at + 8 > len(data) or not _is_name(data[at : at + 4]):
+def _has_header(data: memoryview, offset: int) -> bool:
+    """Whether there is room for a chunk's header at `offset`, and four printable characters for its name."""
+    return offset + HEADER_BYTES <= len(data) and _PRINTABLE_NAME.match(data, offset) is not None
+
+
+def _has_whole_chunk(data: memoryview, offset: int, order: ByteOrder) -> bool:
+    """Whether a chunk starts at `offset` and ends inside the data."""
+    if not _has_header(data, offset):
         return False
-    return at + 8 + struct.unpack_from(order + "I", data, at + 4)[0] <= len(data)
+    _, size = _HEADERS[order].unpack_from(data, offset)
+    return offset + HEADER_BYTES + size <= len(data)
 
 
-def cue_points(chunk: Chunk) -> Iterator[tuple[int, int, int]]:
-    """Each point's place in the file, its id and its frame."""
-    count = min(int.from_bytes(chunk.body[:4], "little"), max(len(chunk.body) - 4, 0) // CUE_POINT.size)
-    limits.require_within(count, limits.MARKERS, "cues")
-    for at in range(4, 4 + count * CUE_POINT.size, CUE_POINT.size):
-        point = CUE_POINT.unpack_from(chunk.body, at)
-        yield chunk.start + at, point[0], point[5]
+def _skip_padding(data: memoryview, offset: int, order: ByteOrder, *, is_odd: bool) -> int:
+    """Return the offset past the padding after a body. Some writers leave out the pad byte, and some pad more."""
+    if is_odd and offset < len(data) and not _has_whole_chunk(data, offset, order):
+        offset += 1
+    zeros = _ZEROS.match(data, offset)
+    return zeros.end() if zeros else offset
 
 
-def read_markers(found: list[Chunk]) -> Markers:
-    markers = Markers()
-    points: list[tuple[int, int]] = []
-    lengths: dict[int, int] = {}
-    for chunk in found:
-        if chunk.name == b"smpl":
-            _read_sampler(chunk.body, markers)
-        elif chunk.name == b"cue ":
-            points += [(cue_id, frame) for _, cue_id, frame in cue_points(chunk)]
-        elif chunk.name == b"LIST" and chunk.body[:4] == b"adtl":
-            labels = (part.body for part in chunks(chunk.body, 4) if part.name == b"ltxt" and len(part.body) >= 8)
-            lengths.update(struct.unpack_from("<II", body) for body in labels)
-        limits.require_within(len(points) + len(markers.loops), limits.MARKERS, "loops and cues")
-    markers.cues = [frame for cue_id, frame in points if not lengths.get(cue_id)]
-    regions = [(frame, frame + lengths[cue_id] - 1) for cue_id, frame in points if lengths.get(cue_id)]
-    if not markers.loops:
-        markers.loops = regions
-    else:
-        _merge_regions(regions, markers)
-    return markers
+def first_chunk(found: list[Chunk], name: bytes) -> Chunk:
+    """Return the first chunk of this name. The file must be known to have one."""
+    return next(chunk for chunk in found if chunk.name == name)
 
 
-def _merge_regions(regions: list[tuple[int, int]], markers: Markers) -> None:
-    """Engines play the sampler loops. A region after them all is a release that was marked with its length."""
-    starts, last_end = {start for start, _ in markers.loops}, max(end for _, end in markers.loops)
-    for start, end in regions:
-        if start > last_end:
-            markers.cues.append(start)
-        elif start not in starts:
-            markers.warnings.append(f"the region {start}-{end} matches no sampler loop: ignored")
+def magic(data: bytes | memoryview) -> bytes:
+    """Return the four bytes with which a file says what format it has."""
+    return bytes(data[:NAME_BYTES])
 
 
-def _read_sampler(body: memoryview, markers: Markers) -> None:
-    if len(body) < 32:
-        return
-    note, fraction, _, _, count = struct.unpack_from("<5I", body, 12)
-    if 0 < note < 140:
-        markers.pitch_note = note + fraction / 2**32
-    room = max(len(body) - 36, 0) // 24
-    if count > room:
-        markers.warnings.append(f"the sampler chunk claims {count} loops but holds {room}")
-    limits.require_within(min(count, room), limits.MARKERS, "loops")
-    for index in range(min(count, room)):
-        kind, start, end = struct.unpack_from("<3I", body, 40 + 24 * index)
-        if kind:
-            markers.warnings.append(f"loop {start}-{end} is not marked as forward, but organ engines play it so")
-        markers.loops.append((start, end))
+def is_wave(data: bytes | memoryview) -> bool:
+    """Whether a file's header says that its chunks are those of WAV."""
+    return data[HEADER_BYTES:FIRST_CHUNK_OFFSET] == b"WAVE"
+
+
+def declared_size(data: bytes | memoryview) -> int:
+    """Return the size in the header at the start of a chunk or a file. It does not count that header."""
+    return int.from_bytes(data[NAME_BYTES:HEADER_BYTES], "little")
+
+
+def declared_file_bytes(data: bytes | memoryview) -> int:
+    """Return the length that a file's header gives for the whole file."""
+    return HEADER_BYTES + declared_size(data)
+
+
+def missing_bytes(header: memoryview, present_bytes: int) -> int:
+    """Count the bytes that have been cut off a file, by its header. A size that is merely wrong gives 0."""
+    shortfall = declared_file_bytes(header) - present_bytes
+    if magic(header) == b"RIFF" and SIZE_SLACK_BYTES < shortfall < _PLACEHOLDER_BYTES:
+        return shortfall
+    return 0
+
+
+def cut_short(chunk_name: bytes, lacking_bytes: int) -> InputError:
+    """Make the error for a file that ends inside a chunk."""
+    return damaged(f"is cut short: its '{chunk_name.decode()}' chunk lacks {lacking_bytes:,} bytes")

@@ -1,6 +1,7 @@
-"""Audio that libsndfile decodes: FLAC, AIFF, and the rarer kinds of WAV."""
+"""Decode audio with libsndfile: FLAC, AIFF, and the rarer kinds of WAV."""
 
 import io
+from functools import cache
 
 import numpy as np
 
@@ -9,9 +10,13 @@ from organtool.errors import damaged
 from organtool.loader.audio.recording import Markers, Recording, make_recording, require_finite
 
 
-class _Bytes(io.BytesIO):
+class _ForgivingStream(io.BytesIO):
+    """A stream of bytes in which an impossible seek goes to the end.
+
+    Damaged files make libsndfile seek anywhere, and an error in its callback would print a traceback.
+    """
+
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
-        # Damaged files make libsndfile seek anywhere, and an error in its callback would print a traceback.
         try:
             return super().seek(offset, whence)
         except (ValueError, OverflowError):
@@ -19,25 +24,32 @@ class _Bytes(io.BytesIO):
 
 
 def open_with_libsndfile(name: str, data: memoryview, markers: Markers) -> Recording:
+    """Open a file whose markers the caller has read. The first read decodes all of its audio."""
     import soundfile  # noqa: PLC0415 (slow to load, and plain WAV does without)
 
     try:
-        info = soundfile.info(_Bytes(data))
+        info = soundfile.info(_ForgivingStream(data))
     except soundfile.LibsndfileError:
         raise damaged("has a header that cannot be understood") from None
-    decoded: list[Audio] = []
 
-    def decode(start: int, stop: int) -> Audio:
-        # All at once: libsndfile finds damage only by reading through it.
-        if not decoded:
-            try:
-                audio = soundfile.read(_Bytes(data), dtype="float32", always_2d=True)[0]
-            except soundfile.LibsndfileError:
-                raise damaged("has damaged audio") from None
-            if len(audio) != info.frames:
-                raise damaged(f"is cut short: {len(audio):,} of {info.frames:,} frames are there")
-            require_finite(audio)
-            decoded.append(np.ascontiguousarray(audio.T))
-        return decoded[0][:, start:stop]
+    @cache
+    def whole_audio() -> Audio:
+        """Decode the whole file as (channels, frames), since libsndfile finds damage only by reading through it."""
+        try:
+            interleaved, _ = soundfile.read(_ForgivingStream(data), dtype="float32", always_2d=True)
+        except soundfile.LibsndfileError:
+            raise damaged("has damaged audio") from None
+        if len(interleaved) != info.frames:
+            raise damaged(f"is cut short: {len(interleaved):,} of {info.frames:,} frames are there")
+        require_finite(interleaved)
+        return np.ascontiguousarray(interleaved.T)
 
-    return make_recording(name, info.format, info.samplerate, info.channels, info.frames, markers, decode)
+    return make_recording(
+        name,
+        format_name=info.format,
+        rate=info.samplerate,
+        channels=info.channels,
+        frames=info.frames,
+        markers=markers,
+        decode=lambda start, stop: whole_audio()[:, start:stop],
+    )

@@ -1,14 +1,15 @@
-"""Read the headers of a sample as strictly as GrandOrgue does."""
+"""Read the headers of a sample as strictly as GrandOrgue does, to learn whether it loads and with which markers."""
 
-import struct
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from organtool.loader.audio import wavpack_blocks as wv
+from organtool.loader.audio import riff, wav_chunks, wavpack_blocks
+from organtool.loader.audio.wav_chunks import CUE_COUNT, CUE_POINT, SAMPLE_FORMAT, SAMPLER_HEADER, SAMPLER_LOOP
 from organtool.sounds import Loop
 
 _EXPORT = "Export it as plain 16 or 24-bit WAV"
 _RESAVE = "Open it in a loop editor and save it again"
-_FORMATS = {
+_REFUSED_FORMATS = {
     b"fLaC": "FLAC",
     b"FORM": "AIFF",
     b"RF64": "RF64",
@@ -16,67 +17,109 @@ _FORMATS = {
     b"RIFX": "big-endian WAV",
     b"riff": "Wave64",
 }
+# These are the only kinds of audio that GrandOrgue loads.
+_INTEGER_BITS = (8, 16, 24)
+_FLOAT_BITS = 32
+_MOST_CHANNELS = 2
+
+
+class Refusal(NamedTuple):
+    """The reason why GrandOrgue will not load a file, and what its owner can do."""
+
+    cause: str
+    remedy: str
 
 
 @dataclass
 class StrictReading:
-    refusal: tuple[str, str] | None = None  # the cause and the remedy
-    loops: list[Loop] = field(default_factory=list)
-    cue: int | None = None
-    lacks_last_pad: bool = False
+    """What GrandOrgue makes of a file. With a refusal, the other fields hold only what was read before it."""
+
+    refusal: Refusal | None = None
+    loops: list[Loop] = field(default_factory=list)  # of the last sampler chunk, unchecked
+    cue: int | None = None  # the highest frame in the last cue chunk
+    lacks_last_pad: bool = False  # the last chunk has an odd size, and no pad byte
 
 
 def read_strictly(data: memoryview) -> StrictReading:
-    """`data` is a file that has been opened without an error."""
+    """Read a file as GrandOrgue would. It must be one that `open_recording` takes without an error."""
+    is_packed = wavpack_blocks.is_wavpack(data)
+    if is_packed:
+        header, trailer = wavpack_blocks.stored_ends(data, wavpack_blocks.read_blocks(data))
+        data = memoryview(header + trailer)
+
     reading = StrictReading()
-    reading.refusal = _read(data, reading)
+    if riff.magic(data) == b"RIFF":
+        reading.refusal = _read_chunks(data, reading, audio_is_absent=is_packed)
+    elif is_packed:
+        remedy = "Unpack it to WAV, and pack that without -r"
+        reading.refusal = Refusal("it is WavPack without the header of a WAV file", remedy)
+    else:
+        format_name = _REFUSED_FORMATS.get(riff.magic(data), "not plain WAV")
+        reading.refusal = Refusal(f"it is {format_name}", _EXPORT)
     return reading
 
 
-def _read(data: memoryview, reading: StrictReading) -> tuple[str, str] | None:
-    is_packed = data[:4] == b"wvpk"
-    if is_packed:
-        data = memoryview(b"".join(wv.stored_ends(data, wv.read_blocks(data))))
-        if data[:4] != b"RIFF":
-            return "it is WavPack without the header of a WAV file", "Unpack it to WAV, and pack that without -r"
-    if data[:4] != b"RIFF":
-        return f"it is {_FORMATS.get(bytes(data[:4]), 'not plain WAV')}", _EXPORT
-    declared, at, seen = int.from_bytes(data[4:8], "little") + 8, 12, set()
-    end = min(len(data), declared)
-    while at + 8 <= end:
-        name, size = struct.unpack_from("<4sI", data, at)
-        at += 8
-        if name == b"data" and b"fmt " not in seen:
-            return "its audio comes before its format chunk", _RESAVE
-        if name == b"data" and is_packed:
-            end, size = min(len(data), declared - size - size % 2), 0
-        if at + size > end:
-            return "a chunk runs past the size that the file gives for itself", _RESAVE
-        if refusal := _read_chunk(name, data[at : at + size], reading):
+def _read_chunks(data: memoryview, reading: StrictReading, *, audio_is_absent: bool) -> Refusal | None:
+    """Fill in `reading` from each chunk. Unlike `riff.chunks`, this trusts the file's size and forgives no gaps."""
+    declared_bytes = riff.declared_file_bytes(data)
+    file_stop = min(len(data), declared_bytes)
+    offset = riff.FIRST_CHUNK_OFFSET
+    seen = set()
+    while offset + riff.HEADER_BYTES <= file_stop:
+        name = bytes(data[offset : offset + riff.NAME_BYTES])
+        size = riff.declared_size(data[offset:])
+        if name == riff.AUDIO and riff.FORMAT not in seen:
+            return Refusal("its audio comes before its format chunk", _RESAVE)
+        if name == riff.AUDIO and audio_is_absent:
+            # The file's size still counts the audio and its pad byte.
+            file_stop = min(len(data), declared_bytes - size - size % 2)
+            size = 0
+
+        start = offset + riff.HEADER_BYTES
+        stop = start + size
+        if stop > file_stop:
+            return Refusal("a chunk runs past the size that the file gives for itself", _RESAVE)
+        if refusal := _read_chunk(name, data[start:stop], reading):
             return refusal
         seen.add(name)
-        reading.lacks_last_pad = bool(size % 2) and at + size == end
-        at += size + (size % 2 and not reading.lacks_last_pad)
-    return None if at == end and b"data" in seen else ("it has stray bytes between or after its chunks", _RESAVE)
+
+        reading.lacks_last_pad = size % 2 == 1 and stop == file_stop
+        offset = stop if reading.lacks_last_pad else stop + size % 2
+
+    if offset != file_stop or riff.AUDIO not in seen:
+        return Refusal("it has stray bytes between or after its chunks", _RESAVE)
+    return None
 
 
-def _read_chunk(name: bytes, body: memoryview, reading: StrictReading) -> tuple[str, str] | None:
-    if name == b"fmt " and len(body) >= 16:
-        tag, channels, _, _, _, bits = struct.unpack_from("<HHIIHH", body)
-        if tag not in (1, 3):
-            return f"it is {'extensible' if tag == 0xFFFE else 'compressed'} WAV", _EXPORT
-        if bits not in ((8, 16, 24) if tag == 1 else (32,)):
-            return f"it has {bits}-bit {'integers' if tag == 1 else 'floats'}", _EXPORT
-        if channels > 2:
-            return f"it has {channels} channels", "Split it into stereo files"
-    elif name == b"cue ":
-        count = int.from_bytes(body[:4], "little")
-        if len(body) < 4 + 24 * count:
-            return "its cue chunk is too short for its count", _RESAVE
-        reading.cue = max((point[5] for point in struct.iter_unpack("<6I", body[4 : 4 + 24 * count])), default=None)
-    elif name == b"smpl":
-        count = int.from_bytes(body[28:32], "little")
-        if len(body) < 36 + 24 * count:
-            return "its sampler chunk is too short for its loops", _RESAVE
-        reading.loops = [(loop[2], loop[3]) for loop in struct.iter_unpack("<6I", body[36 : 36 + 24 * count])]
+def _read_chunk(name: bytes, body: memoryview, reading: StrictReading) -> Refusal | None:
+    """Check one chunk, and put any markers that it has in `reading`."""
+    if name == riff.FORMAT and len(body) >= SAMPLE_FORMAT.size:
+        return _format_refusal(body)
+    if name == riff.CUES:
+        stop = CUE_COUNT.size + CUE_POINT.size * wav_chunks.claimed_cues(body)
+        if len(body) < stop:
+            return Refusal("its cue chunk is too short for its count", _RESAVE)
+        points = map(wav_chunks.CuePoint._make, CUE_POINT.iter_unpack(body[CUE_COUNT.size : stop]))
+        reading.cue = max((point.frame for point in points), default=None)
+    elif name == riff.SAMPLER:
+        count = wav_chunks.read_sampler_header(body).loop_count
+        if len(body) < SAMPLER_HEADER.size + SAMPLER_LOOP.size * count:
+            return Refusal("its sampler chunk is too short for its loops", _RESAVE)
+        reading.loops = [(loop.start, loop.end) for loop in wav_chunks.sampler_loops(body, count)]
+    return None
+
+
+def _format_refusal(body: memoryview) -> Refusal | None:
+    """Check a format chunk. GrandOrgue does not look for the real tag of an extensible one."""
+    stored = wav_chunks.SampleFormat._make(SAMPLE_FORMAT.unpack_from(body))
+    if stored.tag == wav_chunks.EXTENSIBLE:
+        return Refusal("it is extensible WAV", _EXPORT)
+    if stored.is_compressed:
+        return Refusal("it is compressed WAV", _EXPORT)
+    if stored.tag == wav_chunks.PCM and stored.bits not in _INTEGER_BITS:
+        return Refusal(f"it has {stored.bits}-bit integers", _EXPORT)
+    if stored.tag == wav_chunks.FLOAT and stored.bits != _FLOAT_BITS:
+        return Refusal(f"it has {stored.bits}-bit floats", _EXPORT)
+    if stored.channels > _MOST_CHANNELS:
+        return Refusal(f"it has {stored.channels} channels", "Split it into stereo files")
     return None

@@ -1,6 +1,5 @@
-"""WAV and RF64. Plain PCM is converted here, several times faster than through libsndfile."""
+"""Open WAV, RF64 and big-endian WAV. Plain PCM is converted here, several times faster than through libsndfile."""
 
-import struct
 from functools import partial
 
 import numpy as np
@@ -10,65 +9,114 @@ from organtool.errors import damaged
 from organtool.loader.audio import riff
 from organtool.loader.audio.recording import Recording, make_recording, require_finite, to_audio
 from organtool.loader.audio.sndfile import open_with_libsndfile
+from organtool.loader.audio.wav_chunks import FLOAT, PCM, SAMPLE_FORMAT, SampleFormat, read_format
+from organtool.loader.audio.wav_markers import read_markers
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_TYPES = {(_PCM, 1): "u1", (_PCM, 2): "<i2", (_PCM, 3): "<i4", (_PCM, 4): "<i4", (_FLOAT, 4): "<f4", (_FLOAT, 8): "<f8"}
+# The NumPy type that reads a sample, by the format's tag and the sample's width in bytes.
+_VALUE_TYPES = {
+    (PCM, 1): "u1",
+    (PCM, 2): "<i2",
+    (PCM, 3): "<i4",
+    (PCM, 4): "<i4",
+    (FLOAT, 4): "<f4",
+    (FLOAT, 8): "<f8",
+}
+# A sample need not fill its room, as with 20 bits in four bytes. Two whole bytes to spare point to a damaged header.
+_MOST_SPARE_BITS = 15
 
 
 def open_wav(name: str, data: memoryview) -> Recording:
-    found = list(riff.chunks(data, 12))
-    first = {chunk.name: chunk for chunk in reversed(found)}
-    if b"data" not in first or b"fmt " not in first or len(first[b"fmt "].body) < 16:
+    """Open a WAV or RF64 file. Of several format or audio chunks, the first counts."""
+    found = list(riff.chunks(data))
+    by_name = {chunk.name: chunk for chunk in reversed(found)}
+    format_chunk = by_name.get(riff.FORMAT)
+    audio_chunk = by_name.get(riff.AUDIO)
+    if audio_chunk is None or format_chunk is None or len(format_chunk.body) < SAMPLE_FORMAT.size:
         raise damaged("lacks its format or audio chunk")
-    header, audio = first[b"fmt "].body, first[b"data"]
-    tag, channels, rate, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", header)
-    if tag == _EXTENSIBLE and len(header) >= 26:
-        (tag,) = struct.unpack_from("<H", header, 24)
-    markers = riff.read_markers(found)
-    if tag not in (_PCM, _FLOAT):
+
+    sample_format = read_format(format_chunk.body)
+    markers = read_markers(found)
+    if sample_format.is_compressed:
         return open_with_libsndfile(name, data, markers)
-    width = frame_bytes // max(channels, 1)
-    if (tag, width) not in _TYPES or width * channels != frame_bytes or not 8 * width - 16 < bits <= 8 * width:
-        raise damaged(f"has a format that contradicts itself: {channels} x {bits} bits in {frame_bytes} bytes")
+    value_type = _value_type(sample_format)
+
     if flaw := _flaw_after(found[-1], data):
+        # Without this, a damaged pipe would pass for a sound one that has no loop or no release.
         if not (markers.loops and markers.cues):
             raise damaged(f"{flaw}, where markers may have been")
         markers.warnings.append(f"the file {flaw}")
-    decode = partial(_decode, data, audio.start, channels, width, np.dtype(_TYPES[tag, width]))
-    recording = make_recording(name, "WAV", rate, channels, audio.size // frame_bytes, markers, decode)
-    if tag == _FLOAT:
-        require_finite(np.frombuffer(data, _TYPES[tag, width], recording.frames * channels, audio.start))
+
+    recording = make_recording(
+        name,
+        format_name="WAV",
+        rate=sample_format.rate,
+        channels=sample_format.channels,
+        frames=audio_chunk.size // sample_format.frame_bytes,
+        markers=markers,
+        decode=partial(_decode, data, audio_chunk.start, sample_format),
+    )
+    if sample_format.tag == FLOAT:
+        require_finite(np.frombuffer(audio_chunk.body, value_type, count=recording.frames * recording.channels))
     return recording
 
 
-def _flaw_after(last: riff.Chunk, data: memoryview) -> str:
-    declared = int.from_bytes(data[4:8], "little") + 8
-    if data[:4] == b"RIFF" and 8 < declared - len(data) < 1 << 30:
-        return f"is cut short by {declared - len(data):,} bytes"
-    end = last.start + last.size
-    if len(bytes(data[end:declared]).replace(b"\0", b"")) > 8:
-        return f"has bytes that are no chunk after byte {end:,}"
+def _value_type(sample_format: SampleFormat) -> str:
+    """Return the NumPy type that reads the samples, or refuse a format whose sizes do not agree."""
+    value_type = _VALUE_TYPES.get((sample_format.tag, sample_format.width_bytes))
+    fills_frame = sample_format.width_bytes * sample_format.channels == sample_format.frame_bytes
+    spare_bits = 8 * sample_format.width_bytes - sample_format.bits
+    if value_type is None or not fills_frame or not 0 <= spare_bits <= _MOST_SPARE_BITS:
+        sizes = f"{sample_format.channels} x {sample_format.bits} bits in {sample_format.frame_bytes} bytes"
+        raise damaged(f"has a format that contradicts itself: {sizes}")
+    return value_type
+
+
+def _flaw_after(last_chunk: riff.Chunk, data: memoryview) -> str:
+    """Describe any sign that something is lost after the last readable chunk. A sound file gives no text."""
+    if missing_bytes := riff.missing_bytes(data, len(data)):
+        return f"is cut short by {missing_bytes:,} bytes"
+    stop = last_chunk.start + last_chunk.size
+    stray = bytes(data[stop : riff.declared_file_bytes(data)]).replace(b"\0", b"")
+    if len(stray) > riff.HEADER_BYTES:
+        return f"has bytes that are no chunk after byte {stop:,}"
     return ""
 
 
-def _decode(data: memoryview, first: int, channels: int, width: int, kind: np.dtype, start: int, stop: int) -> Audio:
-    # A 24-bit value is read as 32 bits with the byte before it, which the shift then drops.
-    at = first + start * channels * width - (width == 3)
-    values: np.ndarray = np.ndarray((channels, stop - start), kind, data, at, (width, channels * width))
-    return to_audio(values >> 8 if width == 3 else values, width)
+def _decode(data: memoryview, audio_offset: int, sample_format: SampleFormat, start: int, stop: int) -> Audio:
+    """Convert the frames from `start` up to `stop` to audio, shaped (channels, frames)."""
+    width_bytes = sample_format.width_bytes
+    offset = audio_offset + start * sample_format.frame_bytes
+    # NumPy has no 24-bit type. Such a sample is read as 32 bits with the byte before it, which a shift then drops.
+    is_24_bit = width_bytes == 3
+    values: np.ndarray = np.ndarray(
+        shape=(sample_format.channels, stop - start),
+        dtype=_VALUE_TYPES[sample_format.tag, width_bytes],
+        buffer=data,
+        offset=offset - 1 if is_24_bit else offset,
+        strides=(width_bytes, sample_format.frame_bytes),
+    )
+    if is_24_bit:
+        values = values >> 8
+    return to_audio(values, width_bytes)
 
 
 def open_rifx(name: str, data: memoryview) -> Recording:
-    """Big-endian WAV. Its marker chunks are all 32-bit numbers, which only need turning round."""
-    found = list(riff.chunks(data, 12, order=">"))
-    turned = [
-        chunk._replace(body=memoryview(np.frombuffer(chunk.body, ">u4", len(chunk.body) // 4).astype("<u4").tobytes()))
-        for chunk in found
-        if chunk.name in (b"smpl", b"cue ")
-    ]
-    # libsndfile forgets the byte order once it has met a marker chunk.
-    sound = [
-        data[one.start - 8 : one.start + one.size] for kind in (b"fmt ", b"data") for one in found if one.name == kind
-    ]
-    plain = b"".join([b"RIFX", (4 + sum(map(len, sound))).to_bytes(4, "big"), b"WAVE", *sound])
-    return open_with_libsndfile(name, memoryview(plain), riff.read_markers(turned))
+    """Open a big-endian WAV file."""
+    found = list(riff.chunks(data, order="big"))
+    markers = read_markers([_little_endian(chunk) for chunk in found if chunk.name in (riff.SAMPLER, riff.CUES)])
+
+    # libsndfile forgets the byte order once it has met a marker chunk, so it is given a file without any.
+    pieces: list[bytes | memoryview] = [b"WAVE"]
+    for wanted in (riff.FORMAT, riff.AUDIO):
+        for chunk in found:
+            if chunk.name == wanted:
+                pieces.append(data[chunk.start - riff.HEADER_BYTES : chunk.start + chunk.size])
+    size = sum(len(piece) for piece in pieces)
+    unmarked = b"".join([b"RIFX", size.to_bytes(4, "big"), *pieces])
+    return open_with_libsndfile(name, memoryview(unmarked), markers)
+
+
+def _little_endian(chunk: riff.Chunk) -> riff.Chunk:
+    """Turn round the numbers of a big-endian sampler or cue chunk. All its fields have four bytes."""
+    fields = np.frombuffer(chunk.body, ">u4", count=len(chunk.body) // 4)
+    return chunk._replace(body=memoryview(fields.astype("<u4").tobytes()))

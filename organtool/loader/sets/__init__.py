@@ -1,1 +1,4 @@
-"""One module for each kind of definition. `source.py` chooses among them."""
+"""The readers of sample sets: GrandOrgue definitions, Hauptwerk definitions and plain folders.
+
+`source.py` chooses among them. Each starts in the module of its name, and those with longer names help it.
+"""

@@ -1,119 +1,167 @@
-"""What a folder's files are, where their names alone do not settle it: the keys, and whether they are releases."""
+"""Settle by their sound what the names of files leave open: the octave of their keys, and whether they are releases."""
 
 import math
 import posixpath
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cache
 from statistics import median
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from organtool.errors import OrgantoolError
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.files import File
-from organtool.loader.names import folded, key_of, written_note
+from organtool.loader.sets.folder_files import NamedFile
 
-_RELEASE_ENDING = re.compile(r"(?<=.)[ _-]rel(ease)?$|(?<![a-z])rel(ease)?(?=[ _-])")
+# This finds the footage in a name such as "Bourdon 16'" or "Octave 4", but not in a fraction such as "1/2".
 _FOOTAGE = re.compile(r"(?<![0-9/])(32|16|8|4|2|1)(?=\s*(?:'|ft|fuss|$))", re.IGNORECASE)
+_UNISON_FEET = 8
+# Listening is slow, so only this many files of a folder are tried. With three, a median outvotes one odd file.
 _TRIED_FILES = 3
-_SHARED_KEYS = 0.75
-_ALIKE = 0.45
+# A folder of releases has at least this share of the keys in its attacks' folder, or they of its keys if it has more.
+_LEAST_SHARED_KEYS = 0.75
+# Releases resemble their attacks by more than this. Lower would pair other stops, and higher would miss loose fits.
+_LEAST_RESEMBLANCE = 0.45
+# A folder is compared with only this many others, to bound the listening in an organ of many ranks.
 _MOST_NEIGHBOURS = 12
 
 
 class Listener(Protocol):
-    """Measures sound for the loader, which cannot do that itself."""
+    """Something that measures sound for the loader, which may not import the code that does."""
 
-    def sounding_note(self, file: File) -> float | None: ...
+    def sounding_note(self, file: File) -> float | None:
+        """Measure a file's pitch as a MIDI note. It is None where the file has no pitch or cannot be read."""
 
     def resemblance(self, attack: File, release: File) -> float:
-        """From 0 to 1, or 0 unless `release` dies away from the level of that pipe."""
+        """Rate from 0 to 1 how alike two files sound. It is 0 unless `release` dies away from the attack's level."""
 
 
-@dataclass(frozen=True)
-class Named:
-    file: File
-    key: int | str  # its name, where that has no key
-    label: str = ""  # what a name with a note says besides
-    is_note_name: bool = False
-    is_release: bool = False
+class AttackFolder(NamedTuple):
+    """The folder whose attacks are followed by a folder of releases."""
+
+    folder: str
+    has_tails: bool  # its own files end in a release too
 
 
-def name_files(files: list[File]) -> list[Named]:
-    """Numbers are the keys, unless note names contradict them: then they only count the files."""
-    stems = [posixpath.basename(file.name).rpartition(".")[0] for file in files]
-    bare = [_RELEASE_ENDING.sub("", folded(stem)) for stem in stems]
-    numbers, notes = [key_of(f"{stem}.") for stem in bare], [written_note(stem) for stem in stems]
-    is_counted = any(
-        number is not None and note and (number - note[0]) % 12 for number, note in zip(numbers, notes, strict=True)
-    )
-    named = []
-    for file, stem, name, number, note in zip(files, stems, bare, numbers, notes, strict=True):
-        if note and (number is None or is_counted):
-            named.append(Named(file, *note, True, name != folded(stem)))
-        else:
-            named.append(Named(file, name if number is None else number, is_release=name != folded(stem)))
-    return named
+class _Markers(NamedTuple):
+    """What a file's headers say that it has."""
+
+    has_loop: bool = False
+    has_release: bool = False
 
 
-def _spread(items: list[Named]) -> list[Named]:
-    return list(
-        dict.fromkeys(items[len(items) * (2 * at + 1) // (2 * _TRIED_FILES)] for at in range(_TRIED_FILES) if items)
-    )
+def _files_to_try(files: list[NamedFile]) -> list[NamedFile]:
+    """Pick a few files from across a rank: the middle one of each equal stretch, without repeats."""
+    if not files:
+        return []
+    middles = [len(files) * (2 * stretch + 1) // (2 * _TRIED_FILES) for stretch in range(_TRIED_FILES)]
+    return list(dict.fromkeys(files[index] for index in middles))
 
 
-def octave_shift(attacks: list[Named], rank: str, listener: Listener | None) -> int:
-    """EditedFiles call middle C anything from C3 to C5. Pipes are taken for 8', unless their name says otherwise."""
-    tried = _spread([one for one in attacks if one.is_note_name])
+def octave_shift(attacks: list[NamedFile], rank: str, listener: Listener | None) -> int:
+    """Find the semitones to add to keys that come from note names: -12, 0 or 12.
+
+    Makers call middle C anything from C3 to C5, so the sound must decide. Without a listener, it is C4.
+    """
+    if listener is None:
+        return 0
+    tried = _files_to_try([attack for attack in attacks if attack.is_note_name])
     shifts = []
-    for one in tried:
-        if listener and isinstance(one.key, int) and (note := listener.sounding_note(one.file)):
-            feet = _FOOTAGE.search(one.label) or _FOOTAGE.search(posixpath.basename(rank))
-            shifts.append(note - one.key - (12 * math.log2(8 / int(feet[1])) if feet else 0))
+    for attack in tried:
+        note = listener.sounding_note(attack.file)
+        if note and isinstance(attack.key, int):
+            shifts.append(note - attack.key - _footage_semitones(attack.label, rank))
     if not shifts:
         return 0
+
     # Stops that are drawn together repeat at the lowest of their pitches, so among several the highest decides.
-    shift = median(shifts) if len({one.label for one in tried}) == 1 else max(shifts)
-    return 12 * min(max(round(shift / 12), -1), 1)
+    is_one_stop = len({attack.label for attack in tried}) == 1
+    shift = median(shifts) if is_one_stop else max(shifts)
+    octaves = min(max(round(shift / 12), -1), 1)
+    return 12 * octaves
 
 
-def release_folders(folders: dict[str, list[Named]], listener: Listener) -> dict[str, tuple[str, bool]]:
-    """Those that hold releases of a looped folder nearby; with that folder, and whether its files have a tail too."""
-
-    @cache
-    def markers(file: File) -> tuple[bool, bool] | None:
-        try:
-            recording = open_recording(file.name, file.mapped())
-        except OrgantoolError:
-            return None
-        return bool(recording.loops), recording.has_release
-
-    def is_looped(folder: str) -> bool:
-        return any((found := markers(one.file)) and found[0] for one in _spread(folders[folder]))
-
-    looped = [folder for folder in folders if is_looped(folder)] if len(folders) > 1 else []
-    homes = {}
-    for folder in folders.keys() - looped if looped else ():
-        best = _ALIKE
-        for home in sorted(
-            (one for one in looped if _is_near(folder, one)),
-            key=lambda one: -len(posixpath.commonprefix([one, folder])),
-        )[:_MOST_NEIGHBOURS]:
-            attacks = {one.key: one.file for one in folders[home] if not one.is_release}
-            shared = [one for one in folders[folder] if one.key in attacks]
-            if len(shared) >= _SHARED_KEYS * min(len(folders[folder]), len(attacks)) > 0:
-                alike = median(listener.resemblance(attacks[one.key], one.file) for one in _spread(shared))
-                if alike > best:
-                    best, homes[folder] = alike, (home, (markers(attacks[shared[0].key]) or (False, False))[1])
-    return homes
+def _footage_semitones(label: str, rank: str) -> float:
+    """Return how far above its keys a stop sounds. It is taken for 8', unless its file or its folder says otherwise."""
+    feet = _FOOTAGE.search(label) or _FOOTAGE.search(posixpath.basename(rank))
+    return 12 * math.log2(_UNISON_FEET / int(feet[1])) if feet else 0
 
 
-def _is_near(folder: str, home: str) -> bool:
-    """Up to two levels inside it or beside it, or along a path that differs in one name."""
-    parts, others = folder.split("/"), home.split("/") if home else []
-    shared = next(
-        (at for at, (one, other) in enumerate(zip(parts, others, strict=False)) if one != other),
-        min(len(parts), len(others)),
-    )
-    is_twin = len(parts) == len(others) and parts[shared + 1 :] == others[shared + 1 :]
-    return bool(folder) and (is_twin or (len(others) - shared <= 1 and 0 < len(parts) - shared <= 2))
+def release_folders(folders: dict[str, list[NamedFile]], listener: Listener) -> dict[str, AttackFolder]:
+    """Find the folders without loops that hold the releases of a looped folder nearby, and map each to that one."""
+    if len(folders) <= 1:
+        return {}
+    markers_of = cache(_read_markers)
+    looped = []
+    unlooped = []
+    for folder, files in folders.items():
+        if any(markers_of(named.file).has_loop for named in _files_to_try(files)):
+            looped.append(folder)
+        else:
+            unlooped.append(folder)
+
+    found = {}
+    for folder in unlooped:
+        neighbours = {neighbour: folders[neighbour] for neighbour in _nearest_folders(folder, looped)}
+        if attack_folder := _most_alike(folders[folder], neighbours, listener=listener, markers_of=markers_of):
+            found[folder] = attack_folder
+    return found
+
+
+def _read_markers(file: File) -> _Markers:
+    """Look at a file's headers. One that cannot be read counts as having no markers."""
+    try:
+        recording = open_recording(file.name, file.mapped())
+    except OrgantoolError:
+        return _Markers()
+    return _Markers(has_loop=bool(recording.loops), has_release=recording.has_release)
+
+
+def _most_alike(
+    releases: list[NamedFile],
+    neighbours: dict[str, list[NamedFile]],
+    *,
+    listener: Listener,
+    markers_of: Callable[[File], _Markers],
+) -> AttackFolder | None:
+    """Choose the neighbour whose attacks these files resemble most, of those that share enough keys with them."""
+    best = None
+    best_resemblance = _LEAST_RESEMBLANCE
+    for neighbour, files in neighbours.items():
+        attacks = {named.key: named.file for named in files if not named.is_release}
+        shared = [release for release in releases if release.key in attacks]
+        if not shared or len(shared) < _LEAST_SHARED_KEYS * min(len(releases), len(attacks)):
+            continue
+        tried = _files_to_try(shared)
+        resemblance = median(listener.resemblance(attacks[release.key], release.file) for release in tried)
+        if resemblance > best_resemblance:
+            best_resemblance = resemblance
+            first_attack = attacks[shared[0].key]
+            best = AttackFolder(neighbour, has_tails=markers_of(first_attack).has_release)
+    return best
+
+
+def _nearest_folders(folder: str, looped: list[str]) -> list[str]:
+    """List the looped folders whose releases `folder` could hold. Those whose paths start most like it come first."""
+    near = [attack_folder for attack_folder in looped if _is_near(folder, attack_folder)]
+    near.sort(key=lambda attack_folder: len(posixpath.commonprefix([attack_folder, folder])), reverse=True)
+    return near[:_MOST_NEIGHBOURS]
+
+
+def _is_near(folder: str, attack_folder: str) -> bool:
+    """Whether a folder lies where a maker might keep the releases of `attack_folder`. The root never does."""
+    if not folder:
+        return False
+    parts = folder.split("/")
+    attack_parts = attack_folder.split("/") if attack_folder else []
+    shared = 0
+    while shared < min(len(parts), len(attack_parts)) and parts[shared] == attack_parts[shared]:
+        shared += 1
+
+    # The two paths may differ in one name, as A/long/main and A/short/main do.
+    if len(parts) == len(attack_parts) and parts[shared + 1 :] == attack_parts[shared + 1 :]:
+        return True
+    # Otherwise it must lie one or two levels below the attacks' folder, or below the parent of that.
+    levels_up = len(attack_parts) - shared
+    levels_down = len(parts) - shared
+    return levels_up <= 1 and 1 <= levels_down <= 2

@@ -1,122 +1,106 @@
-"""The pipes of a set without a definition, by its folders and files."""
+"""Make the pipes of a set that has no definition, from its folders and files."""
 
 import posixpath
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from organtool.loader.audio.formats import AUDIO_SUFFIXES
 from organtool.loader.files import File
-from organtool.loader.model import NO_LIMIT_MS, Attack, Pipe, Place, Release
-from organtool.loader.sets.folder_content import Listener, Named, name_files, octave_shift, release_folders
+from organtool.loader.model import Attack, Pipe, Place, Release
+from organtool.loader.names import MIDI_KEYS
+from organtool.loader.sets.folder_content import Listener, octave_shift
+from organtool.loader.sets.folder_files import NamedFile, name_files
+from organtool.loader.sets.folder_roles import Role, folder_roles
 
-# Our own previews, and the curves by which Hauptwerk moves a pipe's pitch and level.
+# These audio files are no samples: our own previews, and the curves by which Hauptwerk moves a pipe's pitch and level.
 _NO_SAMPLE = re.compile(r"\.preview(\.[a-z-]+)?\.wav$|(?i:trem[^/]*waveform[^/]*)$")
-_ATTACKS = re.compile(r"a(t?)\d+|att(?:ack)?s?[ _-]?\d*")
-_NUMBERED_RELEASES = re.compile(r"r(t?)(\d+)")
-_PLAINLY_RELEASES = re.compile(r"rel(ease)?s?[ _-]?\d*")
-_MAYBE_RELEASES = re.compile(r"(?:^|[^a-z]|trem|short|med|medium|mid|long)rel|^[sml]$")
-_DEEPEST = 64
 
 
-@dataclass(frozen=True)
-class _Role:
-    rank: str  # its folder
-    is_release: bool = False
-    is_tremulant: bool = False
-    max_hold_ms: int | None = None
-    shares_releases: bool = False  # AT0 beside R0, with no RT0
-    may_be_short: bool = False
+class _Sample(NamedTuple):
+    """A file, with what its own name says and what its folder says."""
+
+    named: NamedFile
+    role: Role
 
 
 def is_sample(file: File) -> bool:
+    """Whether a file's name is that of a sample."""
     return file.name.lower().endswith(AUDIO_SUFFIXES) and not _NO_SAMPLE.search(file.name)
 
 
 def read_folders(files: list[File], root_name: str, listener: Listener | None = None) -> list[Pipe]:
-    """Without a listener, only the names count."""
+    """Sort samples into ranks and pipes. A rank that lies in the root is called `root_name`.
+
+    Without a listener, only the names count.
+    """
     by_folder = defaultdict(list)
     for file in files:
         by_folder[posixpath.dirname(file.name)].append(file)
-    named = {folder: name_files(members) for folder, members in by_folder.items()}
-    ranks = {*named, *(parent for parent, name in map(posixpath.split, named) if _ATTACKS.fullmatch(name.lower()))}
-    roles = {folder: _role(folder, ranks) for folder in named}
-    if listener:
-        unknown = {folder: named[folder] for folder, role in roles.items() if not role.is_release}
-        for folder, (home, has_own_release) in release_folders(unknown, listener).items():
-            is_tremulant = roles[home].is_tremulant or roles[folder].is_tremulant
-            own_name = "/".join(part for part in folder.split("/") if part not in home.split("/"))
-            roles[folder] = _Role(
-                roles[home].rank, True, is_tremulant, _hold_ms(own_name), may_be_short=has_own_release
-            )
+    folders = {folder: name_files(folder_files) for folder, folder_files in by_folder.items()}
+    roles = folder_roles(folders, listener)
 
-    by_rank: dict[str, list[tuple[Named, _Role]]] = defaultdict(list)
-    for folder, members in named.items():
-        role = roles[folder]
-        by_rank[role.rank] += [(one, replace(role, is_release=True) if one.is_release else role) for one in members]
-    return [pipe for rank, members in by_rank.items() for pipe in _rank_pipes(rank, root_name, members, listener)]
+    by_rank: dict[str, list[_Sample]] = defaultdict(list)
+    for folder, named_files in folders.items():
+        for named in named_files:
+            role = replace(roles[folder], is_release=True) if named.is_release else roles[folder]
+            by_rank[role.rank].append(_Sample(named, role))
+
+    pipes = []
+    for rank_folder, samples in by_rank.items():
+        pipes += _rank_pipes(samples, rank_folder=rank_folder, root_name=root_name, listener=listener)
+    return pipes
 
 
-def _rank_pipes(rank: str, root_name: str, members: list[tuple[Named, _Role]], listener: Listener | None) -> list[Pipe]:
-    """A folder with several stops, as in Flute_C3 and Oboe_C3, gives a rank for each."""
-    attacks, is_tagged = (
-        [one for one, role in members if not role.is_release],
-        any(role.is_tremulant for _, role in members),
+def _rank_pipes(samples: list[_Sample], *, rank_folder: str, root_name: str, listener: Listener | None) -> list[Pipe]:
+    """Sort a rank's samples into pipes. A folder with several stops, as in Flute_C3 and Oboe_C3, gives a rank each."""
+    rank = rank_folder or root_name
+    attacks = [sample.named for sample in samples if not sample.role.is_release]
+    keys = {attack.key for attack in attacks}
+    has_several_stops = len({(attack.key, attack.label) for attack in attacks}) > len(keys)
+    shift_semitones = octave_shift(attacks, rank, listener)
+
+    by_pipe: dict[tuple[str, int | str], list[_Sample]] = defaultdict(list)
+    for sample in samples:
+        named = sample.named
+        stop = posixpath.join(rank_folder, named.label) if has_several_stops and named.label else rank
+        key = named.key
+        if named.is_note_name and isinstance(key, int):
+            key += shift_semitones
+        by_pipe[stop, key].append(sample)
+
+    has_tremulant = any(sample.role.is_tremulant for sample in samples)
+    pipes = []
+    for (stop, key), pipe_samples in by_pipe.items():
+        midi_key = key if isinstance(key, int) and 0 <= key < MIDI_KEYS else None
+        pipes.append(_pipe(Place(stop, midi_key), pipe_samples, is_tagged=has_tremulant))
+    return pipes
+
+
+def _pipe(place: Place, samples: list[_Sample], *, is_tagged: bool) -> Pipe:
+    """Make a pipe of its samples. Each attack brings its tail as a release. `is_tagged` gives them tremulant tags."""
+    pipe = Pipe(place, attacks=[], releases=[])
+    unlimited_releases = Counter(
+        role.is_tremulant for _, role in samples if role.is_release and role.max_hold_ms is None
     )
-    is_shared = len({(one.key, one.label) for one in attacks}) > len({one.key for one in attacks})
-    shift = octave_shift(attacks, rank or root_name, listener)
-    by_pipe: dict[tuple[str, int | str], list[tuple[File, _Role]]] = defaultdict(list)
-    for one, role in members:
-        name = posixpath.join(rank, one.label) if is_shared and one.label else rank or root_name
-        by_pipe[name, one.key + shift if isinstance(one.key, int) and one.is_note_name else one.key].append(
-            (one.file, role)
-        )
-    return [
-        _pipe(Place(name, key if isinstance(key, int) and 0 <= key < 128 else None), files, is_tagged)
-        for (name, key), files in by_pipe.items()
-    ]
-
-
-def _hold_ms(folder_name: str) -> int | None:
-    """R0 and R1 are an order, not a time."""
-    digits = re.search(r"[0-9]{1,9}", folder_name)
-    return int(digits[0]) if digits and 10 <= int(digits[0]) < NO_LIMIT_MS else None
-
-
-def _role(folder: str, ranks: set[str]) -> _Role:
-    """A name like 'R1' or 'L' means releases only inside a folder that has attacks."""
-    parent, name = posixpath.split(folder)
-    name, is_in_rank = name.lower(), parent in ranks
-    if not name or folder.count("/") > _DEEPEST:
-        return _Role(folder)
-    if attacks := _ATTACKS.fullmatch(name):
-        role = _role(parent, ranks)
-        return replace(role, is_tremulant=role.is_tremulant or bool(attacks[1]), shares_releases=bool(attacks[1]))
-    numbered = _NUMBERED_RELEASES.fullmatch(name)
-    above, parent_name = posixpath.split(parent)
-    is_in_releases = above in ranks and _PLAINLY_RELEASES.fullmatch(parent_name.lower())  # as in Release/short
-    is_likely = is_in_rank and (numbered or _MAYBE_RELEASES.search(name))
-    if _PLAINLY_RELEASES.fullmatch(name) or is_in_releases or is_likely:
-        role = _role(parent, ranks)
-        is_tremulant = role.is_tremulant or "trem" in name or bool(numbered and numbered[1])
-        return _Role(role.rank, True, is_tremulant, _hold_ms(name))
-    if is_in_rank and "trem" in name:
-        return _Role(_role(parent, ranks).rank, is_tremulant=True)
-    return _Role(folder)
-
-
-def _pipe(place: Place, members: list[tuple[File, _Role]], is_tagged: bool) -> Pipe:
-    pipe = Pipe(place, [], [])
-    unlimited = Counter(role.is_tremulant for _, role in members if role.is_release and role.max_hold_ms is None)
-    for file, role in members:
+    for named, role in samples:
         tag = role.is_tremulant if is_tagged else None
         if not role.is_release:
-            pipe.attacks.append(Attack(file, tag))
-        may_be_short = role.is_release and (role.may_be_short or unlimited[role.is_tremulant] > 1)
-        pipe.releases.append(
-            Release(file, tag, role.max_hold_ms, embedded=not role.is_release, may_be_short=may_be_short)
+            pipe.attacks.append(Attack(named.file, tremulant=tag))
+        # Of several releases without a hold limit, only one can be the long one, and nothing says which.
+        has_rivals = unlimited_releases[role.is_tremulant] > 1
+        release = Release(
+            named.file,
+            tremulant=tag,
+            max_hold_ms=role.max_hold_ms,
+            embedded=not role.is_release,
+            may_be_short=role.is_release and (role.may_be_short or has_rivals),
         )
-    separate = [release for release in pipe.releases if not release.embedded]
-    if any(role.shares_releases for _, role in members) and not any(release.tremulant for release in separate):
-        pipe.releases += [replace(release, tremulant=True) for release in separate]
+        pipe.releases.append(release)
+
+    if any(sample.role.shares_releases for sample in samples):
+        separate = [release for release in pipe.releases if not release.embedded]
+        if not any(release.tremulant for release in separate):
+            pipe.releases += [replace(release, tremulant=True) for release in separate]
     return pipe

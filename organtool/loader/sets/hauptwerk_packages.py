@@ -10,17 +10,31 @@ PACKAGES = "OrganInstallationPackages"
 
 
 class Packages:
+    """The installation packages of an organ. Each is a folder, which has the package's id in six digits as its name."""
+
     def __init__(self, store: Store, root: str, required: list[Row]) -> None:
-        """`root` leads from the store's own root to the folder that holds the packages."""
-        self.store, self.root = store, root
+        self.store = store
+        # This leads from the store's own root to the folder that holds `PACKAGES`. It is empty or ends with a slash.
+        self.root = root
+        # These are the packages that the definition says it needs, by id.
         self.names = {row.integer("InstallationPackageID") or 0: row.get("Name") for row in required}
 
-    def folder(self, number: int | None) -> str:
-        return f"{self.root}{PACKAGES}/{number or 0:06}"
+    def folder(self, package_id: int | None) -> str:
+        """Return the path of a package in the store."""
+        return f"{self.root}{PACKAGES}/{package_id or 0:06}"
 
-    def find(self, number: int | None, path: str) -> File:
-        found = self.store.find(f"{self.folder(number)}/{path}")
-        if found.absent and len(found.absent[0]) <= len(self.folder(number)):
-            name = f" '{name}'" if (name := self.names.get(number or 0)) else ""
-            return replace(found, absent=(self.folder(number), f"the package{name} is not installed"))
-        return replace(found, remark="") if found.path else found  # Hauptwerk itself ignores letter case
+    def find(self, package_id: int | None, path: str) -> File:
+        """Find a sample in a package. If the whole package is missing, the file says so by the package's name."""
+        folder = self.folder(package_id)
+        found = self.store.find(f"{folder}/{path}")
+        if found.absent:
+            missing_folder, _ = found.absent
+            # Both lie on the sample's path, so the shorter is the higher.
+            if len(missing_folder) <= len(folder):
+                name = self.names.get(package_id or 0)
+                cause = f"the package '{name}' is not installed" if name else "the package is not installed"
+                return replace(found, absent=(folder, cause))
+        if found.path and found.remark:
+            # The remark is about letter case, which Hauptwerk ignores.
+            return replace(found, remark="")
+        return found

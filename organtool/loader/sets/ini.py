@@ -1,78 +1,44 @@
-"""The syntax of GrandOrgue's files, which is too loose for configparser."""
+"""Parse the sections and keys of GrandOrgue's files, whose syntax is too loose for configparser."""
 
-import codecs
-import gzip
-import io
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from organtool import limits
-from organtool.errors import damaged
-from organtool.loader.files import File
+from organtool.loader.sets.ini_text import read_text as read_text
 
-GZIP_START = b"\x1f\x8b"
-_BOMS = ((codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be"))
-_LINE = re.compile(r"[^\r\n]+(?:\r\n|\n|\r)?")
+# A number may have a decimal comma, and is read as far as it goes. Its digits are limited, to keep a float finite.
+MOST_DIGITS = 18
 NUMBER = re.compile(r"[+-]?(?:\d{1,18}(?:[.,]\d{0,18})?|[.,]\d{1,18})", re.ASCII)
+_LINE = re.compile(r"[^\r\n]+(?:\r\n|\n|\r)?")
+_FLAGS = {"y": True, "n": False}
 
 
-@dataclass(frozen=True)
-class Text:
-    """A file's text, with what it takes to write it back the same way."""
+class Range(NamedTuple):
+    """The values that a key may have. Both ends are included."""
 
+    least: int
+    most: int
+    is_whole: bool = True
+
+
+class Flaw(NamedTuple):
+    """Something wrong in a section."""
+
+    key: str  # in lower case; if it starts as a pipe's key does, that pipe is told too
+    code: str  # of a finding
     text: str
-    encoding: str
-    bom: bytes
-    is_gzipped: bool
-
-    def encoded(self, text: str) -> bytes:
-        data = self.bom + text.encode(self.encoding, _error_handler(self.encoding))
-        return gzip.compress(data, mtime=0) if self.is_gzipped else data
 
 
-def _error_handler(encoding: str) -> str:
-    return "surrogatepass" if "16" in encoding else "surrogateescape"
+def key_lines(text: str) -> Iterator[tuple[str, str, str, re.Match[str]]]:
+    """Yield the section, the key, the value and the whole line, for each line that sets a key.
 
-
-def read_text(file: File) -> Text:
-    data = file.read(limits.DEFINITION_BYTES)
-    is_gzipped = data.startswith(GZIP_START)
-    if is_gzipped:
-        data = _gunzipped(data, file.name)
-    bom, encoding = next((mark for mark in _BOMS if data.startswith(mark[0])), None) or (b"", _guess_encoding(data))
-    try:
-        return Text(data[len(bom) :].decode(encoding, _error_handler(encoding)), encoding, bom, is_gzipped)
-    except UnicodeDecodeError:
-        raise damaged("is cut short in the middle of a character", file.name) from None
-
-
-def _gunzipped(data: bytes, name: str) -> bytes:
-    try:
-        # Measured first, so that refusing a bomb takes no memory.
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-            limits.require_within(stream.seek(limits.DEFINITION_BYTES + 1), limits.DEFINITION_BYTES, "bytes", name)
-        return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error):
-        raise damaged("is a damaged gzip file", name) from None
-
-
-def _guess_encoding(data: bytes) -> str:
-    if data[1:8:2] == bytes(4) and data[0]:
-        return "utf-16-le"
-    if data[0:8:2] == bytes(4) and data[1:2] != b"\0":
-        return "utf-16-be"
-    # Latin-1 is hardly ever valid UTF-8, but UTF-8 may have a stray byte.
-    accents = data.translate(bytes(32 if byte < 128 else byte for byte in range(256))).split(maxsplit=10_000)[:10_000]
-    invalid = sum("\ufffd" in run.decode(errors="replace") for run in accents)
-    return "latin-1" if 2 * invalid > len(accents) else "utf-8"
-
-
-def entries(text: str) -> Iterator[tuple[str, str, str, re.Match[str]]]:
-    """Section, key, value and line, for each line that sets a key. Sections and keys are in lower case."""
+    Sections and keys are in lower case. A semicolon starts a comment anywhere, even inside a value.
+    """
     section = ""
     for count, line in enumerate(_LINE.finditer(text)):
+        # The test is repeated here to save a call on every line.
         if count > limits.DEFINITION_LINES:
             limits.require_within(count, limits.DEFINITION_LINES, "lines")
         content = line[0].partition(";")[0].strip()
@@ -83,66 +49,85 @@ def entries(text: str) -> Iterator[tuple[str, str, str, re.Match[str]]]:
             yield section, key.strip().lower(), value.strip(), line
 
 
-def is_readable(spelled_key: str) -> bool:
-    """GrandOrgue does not trim keys, and so passes over any with a space round it."""
+def is_findable(spelled_key: str) -> bool:
+    """Whether GrandOrgue finds a key. It does not trim keys, and so passes over any with a space round it."""
     return spelled_key == spelled_key.strip()
 
 
 @dataclass
 class Section:
-    """Values that make no sense count as absent. `grandorgue_rules` says what the engine makes of them."""
+    """The keys of one section, read in any letter case, and the flaws that have been found in it.
 
-    name: str
+    A value that makes no sense counts as absent. `grandorgue_rules` says what the engine makes of it.
+    """
+
+    name: str  # in lower case, as are the keys below
     values: dict[str, str] = field(default_factory=dict)
-    spellings: dict[str, str] = field(default_factory=dict)  # of each key, with any spaces round it
-    repeated: list[str] = field(default_factory=list)
-    flaws: list[tuple[str, str, str]] = field(default_factory=list)  # the key concerned, a finding's code, the text
+    spellings: dict[str, str] = field(default_factory=dict)  # of each key as written, with any spaces round it
+    repeated: list[str] = field(default_factory=list)  # the keys that are set more than once
+    flaws: list[Flaw] = field(default_factory=list)
+
+    def add(self, key: str, spelled: str, value: str) -> None:
+        """Set a key. The last line counts, except that one which GrandOrgue cannot find never replaces one it can."""
+        if key in self.values:
+            was_findable = is_findable(self.spellings[key])
+            if was_findable == is_findable(spelled):
+                self.repeated.append(key)
+            elif was_findable:
+                return
+        self.values[key] = value
+        self.spellings[key] = spelled
 
     def text(self, key: str) -> str:
+        """Read a key as text, which is empty if the key is absent."""
         return self.values.get(key.lower(), "")
 
     def flag(self, key: str, default: bool) -> bool:
-        return {"y": True, "n": False}.get(self.text(key)[:1].lower(), default)
+        """Read a key as yes or no, by its first letter."""
+        return _FLAGS.get(self.text(key)[:1].lower(), default)
 
-    def number(self, key: str, least: float, most: float) -> float | None:
+    def number(self, key: str, allowed: Range) -> float | None:
+        """Read a key as a number, if it has one in range."""
         text = self.text(key)
-        if not text:
+        match = NUMBER.match(text) if text else None
+        if not match:
             return None
-        match = NUMBER.match(text)
-        if match and least <= (value := float(match[0].replace(",", "."))) <= most:
-            return value
-        return None
+        value = float(match[0].replace(",", "."))
+        return value if allowed.least <= value <= allowed.most else None
 
-    def integer(self, key: str, least: int, most: int) -> int | None:
-        value = self.number(key, least, most)
+    def integer(self, key: str, allowed: Range) -> int | None:
+        """Read a key as a number in range, without any fraction."""
+        value = self.number(key, allowed)
         return None if value is None else int(value)
 
-    def optional(self, key: str, most: int) -> int | None:
-        """For keys where -1 means that there is none."""
-        value = self.integer(key, -1, most)
+    def optional(self, key: str, allowed: Range) -> int | None:
+        """Read a key as a whole number, where -1 means that there is none."""
+        value = self.integer(key, allowed)
         return None if value == -1 else value
 
     def warn(self, text: str, key: str = "", code: str = "definition") -> None:
-        self.flaws.append((key.lower(), code, f"[{self.name.capitalize()}] {text}"))
+        """Note a flaw in this section."""
+        self.flaws.append(Flaw(key.lower(), code, f"[{self.name.capitalize()}] {text}"))
 
     def refuse(self, text: str, key: str = "") -> None:
-        self.warn(text, key, "engine-refuses")
+        """Note a flaw for which GrandOrgue will not load the organ."""
+        self.warn(text, key, code="engine-refuses")
 
 
 class Ini(dict[str, Section]):
+    """The sections of a file, by their names in lower case. Repeated ones merge, and a missing one reads as empty."""
+
     def __init__(self, text: str) -> None:
         super().__init__()
-        for name, key, value, line in entries(text):
+        for name, key, value, line in key_lines(text):
             if name not in self:
                 self[name] = Section(name)
-            section, spelled = self[name], line[0].partition("=")[0]
-            if key in section.values and is_readable(spelled) == is_readable(section.spellings[key]):
-                section.repeated.append(key)
-            if key not in section.values or is_readable(spelled) or not is_readable(section.spellings[key]):
-                section.values[key], section.spellings[key] = value, spelled
+            spelled = line[0].partition("=")[0]
+            self[name].add(key, spelled, value)
 
     def __missing__(self, name: str) -> Section:
         return Section(name)
 
     def numbered(self, kind: str) -> list[Section]:
+        """List the sections of one kind in order, such as rank001 and rank002 for "rank"."""
         return [self[name] for name in sorted(self) if re.fullmatch(kind + "[0-9]{3}", name)]

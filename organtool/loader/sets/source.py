@@ -1,4 +1,4 @@
-"""Open whatever a user gives as SOURCE. Content decides before the name does."""
+"""Open whatever a user gives as SOURCE: a sample, a definition, a package or a folder. Content decides before names."""
 
 import os
 import posixpath
@@ -6,23 +6,43 @@ from pathlib import Path
 
 from organtool.errors import InputError, UsageError
 from organtool.loader.audio.formats import AUDIO_SUFFIXES, ENCRYPTED_START, encrypted, is_audio
-from organtool.loader.files import File
+from organtool.loader.files import ZIP_MEMBER_MAGIC, File
 from organtool.loader.model import Attack, Pipe, Place, Release, SampleSet
-from organtool.loader.names import folded, key_of
+from organtool.loader.names import key_of
+from organtool.loader.sets.definition_choice import (
+    DEFINITION_SUFFIXES,
+    evident_definition,
+    indexed_definitions,
+    named_definition,
+    rival_definitions,
+)
 from organtool.loader.sets.folder_content import Listener
 from organtool.loader.sets.folders import is_sample, read_folders
-from organtool.loader.sets.ini import Ini, read_text
 from organtool.loader.stores import Folder, Package, Store
 
-_ZIP_STARTS = (b"PK\3\4", b"PK\5\6")
-_DEFINITIONS = (".organ", ".organ.gz", ".organ_hauptwerk_xml", ".customorgan_hauptwerk_xml")
-_ARCHIVE_STARTS = (b"Rar!", b"7z\xbc\xaf", b"\xfd7zXZ", b"BZh", b"PK\7\x08", b"\x28\xb5\x2f\xfd", b"MSCF")
-_ARCHIVES = (".rar", ".7z", ".tar", ".tgz", ".tar.gz", ".xz", ".bz2", ".zst", ".dmg", ".iso", ".z01", ".zip")
+_EMPTY_ZIP_MAGIC = b"PK\5\6"
+_PACKAGE_STARTS = (ZIP_MEMBER_MAGIC, _EMPTY_ZIP_MAGIC)
+_PACKAGE_SUFFIXES = (".orgue", ".zip")
+SOURCE_SUFFIXES = (*DEFINITION_SUFFIXES, *_PACKAGE_SUFFIXES)
+
+# Archives are recognised only to tell the user to unpack them.
+_ARCHIVE_STARTS = (
+    b"Rar!",
+    b"7z\xbc\xaf",
+    b"\xfd7zXZ",
+    b"BZh",
+    b"PK\7\x08",  # ZIP in several volumes
+    b"\x28\xb5\x2f\xfd",  # Zstandard
+    b"MSCF",  # a Windows cabinet
+)
+_ARCHIVE_SUFFIXES = (".rar", ".7z", ".tar", ".tgz", ".tar.gz", ".xz", ".bz2", ".zst", ".dmg", ".iso", ".z01", ".zip")
 _UNPACK = "Unpack it first, and give the folder or its definition"
-_PACKAGES = (".orgue", ".zip")
-SOURCE_SUFFIXES = (*_DEFINITIONS, *_PACKAGES)
-_HAUPTWERK_FOLDERS = "organdefinitions", "customorgandefinitions"
-FIXED_MARK = "-fixed"  # ends the name of a definition that `fix` wrote beside its original
+
+# XML is known by its first character, which may follow a byte order mark and some white space.
+_XML_SEARCH_BYTES = 256
+_BOMS_AND_SPACE = b"\xef\xbb\xbf\xff\xfe \t\r\n"
+# A message lists only this many definitions.
+_MOST_CHOICES = 8
 
 
 def open_source(
@@ -33,150 +53,164 @@ def open_source(
     use_definition: bool = True,
     listener: Listener | None = None,
 ) -> SampleSet:
-    """`release` is a separate release for a single sample. `definition` chooses one in a folder or a package."""
-    try:
-        is_folder = source.is_dir()
-        if not is_folder and not source.exists():
-            raise UsageError("does not exist", "Give a sample, a folder, a definition or a package", str(source))
-    except OSError as error:
-        raise UsageError(f"cannot be opened ({error.strerror})", "Check the path", str(source)) from None
+    """Read a source of any kind into a sample set.
+
+    `release` is a separate release for a single sample. In a folder or a package, `definition` chooses one of several,
+    and without `use_definition` all are ignored. `listener` helps to read folders whose names leave something open.
+    """
+    is_folder = _is_existing_folder(source)
     path = source.absolute()
     file = File(path.name, str(path))
+    suffix = path.suffix.lower()
     start = b"" if is_folder else file.start()
-    is_package = start.startswith(_ZIP_STARTS) or (not is_folder and path.suffix.lower() in _PACKAGES)
-    if not is_folder and not is_package and (is_audio(start) or path.suffix.lower() in AUDIO_SUFFIXES):
+    is_package = not is_folder and (start.startswith(_PACKAGE_STARTS) or suffix in _PACKAGE_SUFFIXES)
+    is_store = is_folder or is_package
+
+    if not is_store and (is_audio(start) or suffix in AUDIO_SUFFIXES):
         return _single_sample(file, release)
     if release is not None:
         raise UsageError("a separate release goes with one attack file", "Give that file as the source", str(source))
-    if is_folder:
-        return _open_store(Folder(path), path.resolve().name, definition, use_definition, listener)
-    if is_package:
-        return _open_store(Package(path), path.stem, definition, use_definition, listener)
-    if start.startswith(ENCRYPTED_START) or path.suffix.lower().endswith("_hbx"):
+    if is_store:
+        store = Folder(path) if is_folder else Package(path)
+        name = path.resolve().name if is_folder else path.stem
+        return _open_store(store, name, wanted=definition, use_definition=use_definition, listener=listener)
+    if start.startswith(ENCRYPTED_START) or suffix.endswith("_hbx"):
         raise encrypted(str(source))
-    if start.startswith(_ARCHIVE_STARTS) or path.name.lower().endswith(_ARCHIVES):
+    if start.startswith(_ARCHIVE_STARTS) or path.name.lower().endswith(_ARCHIVE_SUFFIXES):
         raise InputError("is an archive that organtool cannot read", _UNPACK, str(source))
     return _read_definition(file, Folder(path.parent))
 
 
-def _single_sample(file: File, release: Path | None) -> SampleSet:
+def _is_existing_folder(source: Path) -> bool:
+    """Whether the source is a folder and not a file. One that is neither is refused."""
+    try:
+        if not source.exists():
+            raise UsageError("does not exist", "Give a sample, a folder, a definition or a package", str(source))
+        return source.is_dir()
+    except OSError as error:
+        raise UsageError(f"cannot be opened ({error.strerror})", "Check the path", str(source)) from None
+
+
+def _single_sample(file: File, release_path: Path | None) -> SampleSet:
+    """Make a set of one pipe, whose release is the sample's own tail unless another file is given."""
     folder = Path(file.path).parent
-    chosen = Release(file, embedded=True)
-    if release is not None and release.resolve() != Path(file.path).resolve():
-        path = release.absolute()
-        name = path.relative_to(folder) if path.is_relative_to(folder) else release
-        chosen = Release(File(name.as_posix(), str(path)))
-    return SampleSet(file.name, "sample", [Pipe(Place(folder.name, key_of(file.name)), [Attack(file)], [chosen])])
+    if release_path is None or release_path.resolve() == Path(file.path).resolve():
+        release = Release(file, embedded=True)
+    else:
+        path = release_path.absolute()
+        name = path.relative_to(folder) if path.is_relative_to(folder) else release_path
+        release = Release(File(name.as_posix(), str(path)))
+    pipe = Pipe(Place(folder.name, key_of(file.name)), attacks=[Attack(file)], releases=[release])
+    return SampleSet(file.name, kind="sample", pipes=[pipe])
 
 
 def _read_definition(file: File, store: Store) -> SampleSet:
-    sample_set = _read_any_definition(file, store)
+    """Read a definition for either engine. One without any sample is refused."""
+    # A folder of samples does without the readers of definitions, which are slow to load.
+    from organtool.loader.sets.grandorgue import read_grandorgue  # noqa: PLC0415
+
+    try:
+        sample_set = _read_hauptwerk(file, store) if _is_xml(file) else read_grandorgue(file, store)
+    except InputError as error:
+        raise error._in_file(file.name) from None
     if not sample_set.pipes:
-        why = "".join(f" ({notice})" for notice in sample_set.notices[:1])
-        raise InputError(
-            f"has no pipe with a sample{why}", "Give the organ's own definition, or its folder of samples", file.name
-        )
+        cause = "has no pipe with a sample"
+        if sample_set.notices:
+            cause += f" ({sample_set.notices[0]})"
+        raise InputError(cause, "Give the organ's own definition, or its folder of samples", file.name)
     return sample_set
 
 
-def _read_any_definition(file: File, store: Store) -> SampleSet:
-    # A folder of samples does without these readers, which are slow to load.
-    from organtool.loader.sets.grandorgue import read_grandorgue  # noqa: PLC0415
+def _is_xml(file: File) -> bool:
+    """Whether a file starts as XML does, or is named so. Zero bytes are dropped, so that UTF-16 passes too."""
+    start = file.start(_XML_SEARCH_BYTES).replace(b"\0", b"").lstrip(_BOMS_AND_SPACE)
+    return start.startswith(b"<") or file.name.lower().endswith("xml")
+
+
+def _read_hauptwerk(file: File, store: Store) -> SampleSet:
+    """Read a Hauptwerk definition. Its installation packages lie beside its folder, or on disk perhaps beside it."""
+    # The XML parser is slow to load.
     from organtool.loader.sets.hauptwerk import read_hauptwerk  # noqa: PLC0415
     from organtool.loader.sets.hauptwerk_packages import PACKAGES  # noqa: PLC0415
 
-    try:
-        start = file.start(256).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        if not start.startswith(b"<") and not file.name.lower().endswith("xml"):
-            return read_grandorgue(file, store)
-        if isinstance(store, Package):
-            above = posixpath.dirname(store.base)
-            return read_hauptwerk(file, store, f"{above}/" if above else "")
-        folder = Path(file.path).parent
-        return read_hauptwerk(
-            file, Folder(folder if Folder(folder).find(PACKAGES).path else Path(os.path.normpath(folder)).parent)
-        )
-    except InputError as error:
-        raise error._in_file(file.name) from None
+    if isinstance(store, Package):
+        above = posixpath.dirname(store.definition_folder)
+        return read_hauptwerk(file, store, root=f"{above}/" if above else "")
+    folder = Path(file.path).parent
+    if not Folder(folder).find(PACKAGES).path:
+        folder = Path(os.path.normpath(folder)).parent
+    return read_hauptwerk(file, Folder(folder))
 
 
 def _open_store(
-    store: Store, name: str, definition: str | None, use_definition: bool, listener: Listener | None
+    store: Store, name: str, *, wanted: str | None, use_definition: bool, listener: Listener | None
 ) -> SampleSet:
+    """Read a folder or a package by the `wanted` definition or an evident one, or else by its folders' names."""
     files = store.files()
     samples = [file for file in files if is_sample(file)]
-    suffixes = _DEFINITIONS + ((".orgue",) if isinstance(store, Folder) else ())
-    found = [file for file in files if file.name.lower().endswith(suffixes)] if use_definition else []
-    listed = _listed_organs(store) if use_definition and isinstance(store, Package) else []
-    found = listed or found
-    chosen = _named(found, definition) if definition else listed[0] if listed else _evident(found, samples)
-    choices = ", ".join(file.name for file in found[:8]) + (", ..." if len(found) > 8 else "")
-    if chosen is None:
-        if len(rivals := _rivals(found, samples)) > 1:
-            remedy = f"Choose with --definition: {choices}. Or go by folder names, with --no-definition"
-            raise UsageError(f"has {len(rivals)} definitions", remedy, name)
-        if (
-            not samples
-            and not found
-            and (archives := [file for file in files if file.name.lower().endswith(_ARCHIVES)])
-        ):
-            raise UsageError(f"holds no samples, but the archive {archives[0].name}", _UNPACK, name)
-        if not samples:
-            remedy = f"Choose with --definition: {choices}" if found else "Give a folder of WAV, WavPack, FLAC or AIFF"
-            raise UsageError("holds no samples of its own", remedy, name)
-        sample_set = SampleSet(
-            name, "folder", read_folders(samples, name, listener), definitions=[file.name for file in found]
-        )
-        if found:
-            sample_set.notes.append(f"Read by folder names. To use a definition, choose with --definition: {choices}")
+    indexed = indexed_definitions(store) if use_definition and isinstance(store, Package) else []
+    definitions = (indexed or _definitions_by_suffix(store, files)) if use_definition else []
+
+    chosen: File | None
+    if wanted:
+        chosen = named_definition(definitions, wanted)
+    elif indexed:
+        chosen = indexed[0]
     else:
-        sample_set = _open_chosen(chosen, store)
-        others = f"Choose another with --definition: {choices}" if len(found) > 1 else "--no-definition would ignore it"
-        sample_set.notes.insert(0, f"Using {chosen.name}. {others}")
+        chosen = evident_definition(definitions, samples)
+    if chosen:
+        return _open_chosen(chosen, store, definitions)
+
+    _require_plain_samples(name, files=files, samples=samples, definitions=definitions)
+    pipes = read_folders(samples, name, listener)
+    sample_set = SampleSet(name, kind="folder", pipes=pipes, definitions=[file.name for file in definitions])
+    if definitions:
+        hint = f"To use a definition, choose with --definition: {_choices(definitions)}"
+        sample_set.notes.append(f"Read by folder names. {hint}")
     return sample_set
 
 
-def _open_chosen(file: File, store: Store) -> SampleSet:
+def _definitions_by_suffix(store: Store, files: list[File]) -> list[File]:
+    """List the files that are named as definitions. In a folder, a GrandOrgue package counts as one."""
+    suffixes = (*DEFINITION_SUFFIXES, ".orgue") if isinstance(store, Folder) else DEFINITION_SUFFIXES
+    return [file for file in files if file.name.lower().endswith(suffixes)]
+
+
+def _choices(definitions: list[File]) -> str:
+    """List the first few definitions for a message."""
+    names = ", ".join(file.name for file in definitions[:_MOST_CHOICES])
+    return f"{names}, ..." if len(definitions) > _MOST_CHOICES else names
+
+
+def _open_chosen(chosen: File, store: Store, definitions: list[File]) -> SampleSet:
+    """Read one of a store's definitions, with a note that tells the user which it was."""
     if isinstance(store, Folder):
-        return open_source(Path(file.path))
-    store.base = posixpath.dirname(file.name)
-    return _read_definition(file, store)
+        sample_set = open_source(Path(chosen.path))
+    else:
+        store.definition_folder = posixpath.dirname(chosen.name)
+        sample_set = _read_definition(chosen, store)
+
+    if len(definitions) > 1:
+        hint = f"Choose another with --definition: {_choices(definitions)}"
+    else:
+        hint = "--no-definition would ignore it"
+    sample_set.notes.insert(0, f"Using {chosen.name}. {hint}")
+    return sample_set
 
 
-def _listed_organs(package: Package) -> list[File]:
-    index = package.find("organindex.ini")
-    if not index.path:
-        return []
-    ini = Ini(read_text(index).text)
-    if needed := [section.text("Title") for section in ini.numbered("dependency")]:
-        package.missing += f" (it may be in {' or '.join(needed)}: unpack all the packages into one folder)"
-    return [package.find(section.text("Filename")) for section in ini.numbered("organ")]
-
-
-def _named(found: list[File], wanted: str) -> File:
-    spelled = folded(wanted.replace("\\", "/"))
-    matches = [file for file in found if folded(file.name) == spelled]
-    matches = matches or [file for file in found if folded(posixpath.basename(file.name)) == spelled]
-    if len(matches) != 1:
-        choices = ", ".join(file.name for file in found) or "there is none"
-        raise UsageError(f"no single definition is called {wanted}", f"Choose from: {choices}")
-    return matches[0]
-
-
-def _rivals(found: list[File], samples: list[File]) -> list[File]:
-    """Without packages that lie beside loose samples, or definitions that `fix` wrote beside their originals."""
+def _require_plain_samples(name: str, *, files: list[File], samples: list[File], definitions: list[File]) -> None:
+    """Refuse to go by folder names where the user must first choose a definition, or where there are no samples."""
+    choose = f"Choose with --definition: {_choices(definitions)}"
+    rivals = rival_definitions(definitions, samples)
+    if len(rivals) > 1:
+        raise UsageError(
+            f"has {len(rivals)} definitions", f"{choose}. Or go by folder names, with --no-definition", name
+        )
     if samples:
-        found = [file for file in found if not file.name.lower().endswith(".orgue")]
-    fixed = {FIXED_MARK.join(posixpath.splitext(file.name)) for file in found}
-    return [file for file in found if file.name not in fixed]
-
-
-def _evident(found: list[File], samples: list[File]) -> File | None:
-    """The only definition, if it stands above all the samples and so can be taken to describe them."""
-    found = _rivals(found, samples)
-    if len(found) != 1:
-        return None
-    folder = posixpath.dirname(found[0].name)
-    if posixpath.basename(folder).lower() in _HAUPTWERK_FOLDERS:
-        folder = posixpath.dirname(folder)
-    return found[0] if not folder or all(file.name.startswith(folder + "/") for file in samples) else None
+        return
+    if definitions:
+        raise UsageError("holds no samples of its own", choose, name)
+    for file in files:
+        if file.name.lower().endswith(_ARCHIVE_SUFFIXES):
+            raise UsageError(f"holds no samples, but the archive {file.name}", _UNPACK, name)
+    raise UsageError("holds no samples of its own", "Give a folder of WAV, WavPack, FLAC or AIFF", name)

@@ -12,8 +12,8 @@ from helpers import RATE, needs, opened, packed, riff, save, tone
 
 import organtool
 from organtool.loader.audio import wavpack_blocks, wavpack_decoders
-from organtool.loader.audio.riff import CUE_POINT
 from organtool.loader.audio.riff import chunks as riff_chunks
+from organtool.loader.audio.wav_chunks import CUE_POINT
 from organtool.synth.wav import chunk, marker_chunks, wav_bytes
 
 SAMPLE = tone()
