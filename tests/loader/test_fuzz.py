@@ -23,6 +23,7 @@ DEFINITION = odf(
     "[Manual001]\nNumberOfStops=1\nStop001=1\n[Stop001]\nNumberOfRanks=1\nRank001=1",
     pipes=2,
 ).encode()
+# Values that tend to break a binary field or a line of text.
 VALUES = [
     b"\0\0\0\0",
     b"\xff\xff\xff\xff",
@@ -38,18 +39,25 @@ VALUES = [
 
 
 def mutants(data, count):
+    """Yield `count` seeded copies of a file, each changed in a few places, and a tenth of them cut short."""
     chance = random.Random(len(data))
     for _ in range(count):
         changed = bytearray(data)
         for _ in range(chance.randint(1, 3)):
             # Structure lies near the ends of most files.
-            at = chance.choice([chance.randrange(120), -chance.randrange(160), chance.randrange(len(data))]) % len(data)
+            near_start = chance.randrange(120)
+            near_end = -chance.randrange(160)
+            anywhere = chance.randrange(len(data))
+            offset = chance.choice([near_start, near_end, anywhere]) % len(data)
             value = chance.choice([*VALUES, chance.randbytes(1), chance.randbytes(1), b""])
-            changed[at : at + chance.choice([len(value), len(value), 1])] = value
+            # Most changes overwrite, and the rest shift all that follows.
+            replaced_bytes = chance.choice([len(value), len(value), 1])
+            changed[offset : offset + replaced_bytes] = value
         yield bytes(changed[: chance.randrange(len(data))] if chance.random() < 0.1 else changed)
 
 
 def assert_only_our_errors(data, path, use, count=250):
+    """Save each mutant at `path` and `use` it. Some must be refused, and none with an error that is not ours."""
     outcomes = Counter()
     for mutant in mutants(data, count):
         try:
@@ -61,10 +69,14 @@ def assert_only_our_errors(data, path, use, count=250):
 
 
 def flac():
+    """Make the small sample as FLAC, with its markers in an application block after the first metadata block."""
     stream = io.BytesIO()
     soundfile.write(stream, SMALL.audio, SMALL.rate, format="FLAC")
-    data, chunks = stream.getvalue(), b"riff" + marker_chunks(SMALL)
-    return data[:42] + b"\2" + len(chunks).to_bytes(3, "big") + chunks + data[42:]
+    data = stream.getvalue()
+    body = b"riff" + marker_chunks(SMALL)
+    application_block = b"\2" + len(body).to_bytes(3, "big") + body
+    first_block_stop = 42
+    return data[:first_block_stop] + application_block + data[first_block_stop:]
 
 
 @pytest.mark.parametrize(

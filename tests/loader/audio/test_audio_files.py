@@ -1,5 +1,6 @@
+"""Each audio format gives the same audio and markers, and damage is found and named."""
+
 import io
-import shutil
 import struct
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from helpers import RATE, needs, opened, packed, riff, save, tone
 
 import organtool
 from organtool.loader.audio import wavpack_blocks, wavpack_decoders
+from organtool.loader.audio.riff import FIRST_CHUNK_OFFSET
 from organtool.loader.audio.riff import chunks as riff_chunks
 from organtool.loader.audio.wav_chunks import CUE_POINT
 from organtool.synth.wav import chunk, marker_chunks, wav_bytes
@@ -19,32 +21,38 @@ from organtool.synth.wav import chunk, marker_chunks, wav_bytes
 SAMPLE = tone()
 CLEAN = wav_bytes(SAMPLE)
 MARKERS = marker_chunks(SAMPLE)
-AUDIO = CLEAN[12 : -len(MARKERS)]
+AUDIO = CLEAN[FIRST_CHUNK_OFFSET : -len(MARKERS)]  # the format chunk and the audio chunk
+FORMAT_CHUNK_BYTES = 24
 SAMPLER = marker_chunks(replace(SAMPLE, marker_frame=None))
 
 
 def encoded(audio, subtype, container="WAV", rate=RATE):
+    """Write audio, shaped (frames, channels), with libsndfile and without markers."""
     stream = io.BytesIO()
     soundfile.write(stream, audio, rate, subtype, format=container)
     return stream.getvalue()
 
 
 def cues(*frames, position=0):
+    """Make a cue chunk with a point at each frame."""
     points = (CUE_POINT.pack(number, position, b"data", 0, 0, frame) for number, frame in enumerate(frames))
     return chunk(b"cue ", struct.pack("<I", len(frames)) + b"".join(points))
 
 
 def with_loops(*loops):
+    """Make the sample's WAV file with these loops in place of its own."""
     return riff(AUDIO, marker_chunks(replace(SAMPLE, loops=loops)))
 
 
 def assert_is_the_sample(recording):
+    """Check that a recording has the sample's loops, marker and audio."""
     assert (recording.loops, recording.marker_frame) == (SAMPLE.loops, SAMPLE.marker_frame)
     assert np.array_equal(recording.read(), opened(CLEAN).read())
 
 
 @pytest.fixture(params=["libwavpack", "ffmpeg"])
 def either_decoder(request, monkeypatch):
+    """Run a test once with each WavPack decoder."""
     if request.param == "ffmpeg":
         monkeypatch.setattr(wavpack_decoders, "libwavpack", lambda: None)
     elif not wavpack_decoders.libwavpack():
@@ -68,6 +76,7 @@ def test_wav_decodes_as_libsndfile_does(container, subtype, channels):
     assert (recording.rate, recording.marker_frame) == (96_000, 22_000)
 
 
+# Each of these files is the sample, saved with an oddity that must do no harm.
 ODD = {
     "markers first": riff(MARKERS, AUDIO),
     "report 12: no last pad": riff(AUDIO, MARKERS, chunk(b"id3 ", b"abc"))[:-1],
@@ -158,17 +167,18 @@ def test_wavpack_gives_the_table_of_its_wav(tmp_path):
 def test_wavpack_damage_anywhere_is_found(tmp_path):
     data = packed(tmp_path, CLEAN, "--blocksize=4000")
     blocks = wavpack_blocks.read_blocks(memoryview(data))
-    broken = [data[: block.start] for block in blocks[1:]] + [data[: blocks[2].start] + data[blocks[3].start :]]
-    for at in [*range(0, len(data), 211), *(block.start for block in blocks), len(data) - 20]:
-        broken.append(data[:at] + bytes([data[at] ^ 0x10]) + data[at + 1 :])
-    for one in broken:
+    cut_short = [data[: block.start] for block in blocks[1:]]
+    without_a_block = data[: blocks[2].start] + data[blocks[3].start :]
+    offsets = [*range(0, len(data), 211), *(block.start for block in blocks), len(data) - 20]
+    with_a_wrong_bit = [data[:offset] + bytes([data[offset] ^ 0x10]) + data[offset + 1 :] for offset in offsets]
+    for broken in [*cut_short, without_a_block, *with_a_wrong_bit]:
         with pytest.raises(organtool.InputError):
-            opened(one).read(0, 10)
+            opened(broken).read(0, 10)
 
 
 @needs("wavpack")
 def test_wavpack_cut_between_its_loops_and_its_cue_is_damaged(tmp_path):
-    data = packed(tmp_path, riff(AUDIO[:24], SAMPLER, AUDIO[24:], cues(22_000)))
+    data = packed(tmp_path, riff(AUDIO[:FORMAT_CHUNK_BYTES], SAMPLER, AUDIO[FORMAT_CHUNK_BYTES:], cues(22_000)))
     assert_is_the_sample(opened(data))
     with pytest.raises(organtool.InputError, match="cut short after its audio"):
         opened(data[: wavpack_blocks.read_blocks(memoryview(data))[-1].start])
@@ -180,7 +190,7 @@ def test_wavpack_without_block_checksums_still_has_its_crc(tmp_path, either_deco
     data = bytearray(packed(tmp_path, CLEAN))
     block = wavpack_blocks.read_blocks(memoryview(data))[0]
     data[block.stop - 6] = 0x3E  # the checksum becomes a part that means nothing
-    data[block.start + 27] &= ~0x10
+    data[block.start + 27] &= ~0x10  # and the flag that promises a checksum is cleared
     assert np.array_equal(opened(data).read(), opened(CLEAN).read())
     data[3000] ^= 0x10
     with pytest.raises(organtool.InputError, match="damaged audio"):
@@ -195,9 +205,14 @@ def test_hybrid_wavpack_is_read_with_a_warning(tmp_path):
 
 
 def aiff():
+    """Make the sample as AIFF, with a sustain loop between markers 1 and 2, and marker 3 for its release."""
     points = [(1, 8000, b"\3beg"), (2, 18_000, b"\2to\0"), (3, 22_000, b"\0\0")]
-    mark = struct.pack(">H", 3) + b"".join(struct.pack(">HI", number, at) + name for number, at, name in points)
-    instrument = struct.pack(">6bh6H", 69, 0, 0, 127, 1, 127, 0, 1, 1, 2, 0, 0, 0)
+    mark = struct.pack(">H", 3) + b"".join(struct.pack(">HI", number, frame) + name for number, frame, name in points)
+    pitch = struct.pack(">2b", 69, 0)
+    keys_velocities_and_gain = struct.pack(">4bh", 0, 127, 1, 127, 0)
+    sustain_loop = struct.pack(">3H", 1, 1, 2)
+    no_release_loop = bytes(6)
+    instrument = pitch + keys_velocities_and_gain + sustain_loop + no_release_loop
     body = encoded(soundfile.read(io.BytesIO(CLEAN), dtype="int16")[0], "PCM_16", "AIFF")[8:]
     body += b"".join(
         name + struct.pack(">I", len(part)) + part for name, part in ((b"MARK", mark), (b"INST", instrument))
@@ -227,10 +242,11 @@ def test_flac_with_foreign_chunks(name, tmp_path):
 def test_big_endian_wav_and_wave64_keep_their_markers():
     stream = io.BytesIO()
     soundfile.write(stream, SAMPLE.audio, RATE, "PCM_16", endian="BIG", format="WAV")
-    rifx, wave64 = stream.getvalue(), encoded(SAMPLE.audio, "PCM_16", "W64")
-    for one in riff_chunks(memoryview(MARKERS), 0):
-        rifx += one.name + struct.pack(">I", one.size) + np.frombuffer(one.body, "<u4").astype(">u4").tobytes()
-        wave64 += one.name + bytes(12) + struct.pack("<Q", one.size + 24) + bytes(one.body) + bytes(-one.size % 8)
+    rifx = stream.getvalue()
+    wave64 = encoded(SAMPLE.audio, "PCM_16", "W64")
+    for name, _, size, body in riff_chunks(memoryview(MARKERS), 0):
+        rifx += name + struct.pack(">I", size) + np.frombuffer(body, "<u4").astype(">u4").tobytes()
+        wave64 += name.ljust(16, b"\0") + struct.pack("<Q", size + 24) + bytes(body) + bytes(-size % 8)
     for recording in map(opened, (rifx, wave64)):
         assert (recording.loops, recording.marker_frame) == (SAMPLE.loops, SAMPLE.marker_frame)
         assert np.array_equal(recording.read(), opened(CLEAN).read())
@@ -238,14 +254,16 @@ def test_big_endian_wav_and_wave64_keep_their_markers():
 
 def test_an_aiff_release_loop_is_no_sustain_loop():
     data = bytearray(aiff())
-    at = data.index(b"INST") + 16
-    data[at : at + 12] = bytes(6) + data[at : at + 6]
+    sustain_offset = data.index(b"INST") + 16
+    sustain_loop = slice(sustain_offset, sustain_offset + 6)
+    release_loop = slice(sustain_offset + 6, sustain_offset + 12)
+    data[release_loop] = data[sustain_loop]
+    data[sustain_loop] = bytes(6)
     assert (opened(bytes(data)).loops, opened(bytes(data)).marker_frame) == ((), SAMPLE.marker_frame)
 
 
+@needs("wavpack")
 def test_wavpack_made_from_aiff_keeps_its_markers(tmp_path):
-    if not shutil.which("wavpack"):
-        pytest.skip("wavpack is not installed")
     subprocess.run(["wavpack", "-q", save(tmp_path / "a.aif", aiff())], check=True)
     recording = opened((tmp_path / "a.wv").read_bytes())
     assert (recording.loops, recording.marker_frame) == (SAMPLE.loops, SAMPLE.marker_frame)

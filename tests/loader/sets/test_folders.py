@@ -1,3 +1,5 @@
+"""A set without a definition is read by the names of its folders and files, and by their sound."""
+
 import posixpath
 import unicodedata
 from dataclasses import replace
@@ -20,6 +22,7 @@ from organtool.synth.wav import split
 
 
 def pairs(*names):
+    """Read these paths as a set. Returns the rank, label, hold limit and tag of each joint with a separate release."""
     joints = find_joints(SampleSet("set", "folder", read_folders([File(name) for name in names], "set")))
     return {
         (joint.places[0].rank, joint.label, joint.release.max_hold_ms, joint.attack.tremulant)
@@ -83,6 +86,7 @@ def test_litter_and_our_own_previews_are_not_samples(tmp_path):
         assert [row["attack"] for row in aligned(tmp_path, tmp_path / "out", previews=True)] == ["a.wav"]
 
 
+# Parts of paths that clash, or are forbidden, on some disk.
 PARTS = st.sampled_from(
     ["..", "a", "A", "a.wav", "A.wv", "a~2.wav", "a.otab", "C:", "NUL", "é", "e\u0301", "x. ", "index.json", "\udcff"]
 )
@@ -137,6 +141,7 @@ def test_a_fixed_definition_does_not_hide_its_original(tmp_path):
 
 
 def joints_of(folder):
+    """Align a folder. Returns the attack, release and hold limit of each joint that got a table."""
     return {
         (row["attack"], row["release"], row["max_hold_ms"]) for row in aligned(folder, folder / "out") if row["table"]
     }
@@ -152,11 +157,12 @@ def joints_of(folder):
     ],
 )
 def test_release_folders_are_known_by_their_sound(looped, short, hold_ms, tmp_path):
-    whole, other = pipe(), pipe(note=72)
-    struck = replace(
-        whole, audio=whole.audio * np.exp(-np.arange(len(whole.audio)) / 9000)[:, None], loops=(), marker_frame=None
-    )
-    attack, release = posixpath.join(looped, "060.wav"), f"{short}/060.wav"
+    whole = pipe()
+    other = pipe(note=72)
+    decay = np.exp(-np.arange(len(whole.audio)) / 9000)
+    struck = replace(whole, audio=whole.audio * decay[:, None], loops=(), marker_frame=None)
+    attack = posixpath.join(looped, "060.wav")
+    release = f"{short}/060.wav"
     files = {attack: whole, release: split(whole)[1], "A/Harp/060.wav": struck, "A/Other/060.wav": split(other)[1]}
     assert joints_of(save_all(tmp_path, files)) == {(attack, attack, None), (attack, release, hold_ms)}
 
@@ -172,9 +178,8 @@ def test_release_folders_are_known_by_their_sound(looped, short, hold_ms, tmp_pa
     ],
 )
 def test_the_sound_decides_the_octave_of_a_note_name(names, note, key, tmp_path):
-    assert [
-        row["key"] for row in aligned(save_all(tmp_path, dict.fromkeys(names, pipe(note=note))), tmp_path / "out")
-    ] == [key]
+    save_all(tmp_path, dict.fromkeys(names, pipe(note=note)))
+    assert [row["key"] for row in aligned(tmp_path, tmp_path / "out")] == [key]
 
 
 def test_stops_that_share_a_folder_become_ranks(tmp_path):
