@@ -140,6 +140,7 @@ def _release_fade_ms(section: Section, sample_key: str) -> float | None:
 
 
 def _tremulant_tag(section: Section, sample_key: str) -> bool | None:
+    """Read whether a sample is for the tremulant on or off. An untagged one gives None."""
     tag = section.optional(sample_key + "IsTremulant", ranges.TREMULANT_TAG)
     return None if tag is None else bool(tag)
 
