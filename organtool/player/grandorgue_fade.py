@@ -90,8 +90,8 @@ def default_fade_ms(unity_note: int) -> int:
     if not 0 < unity_note < _HIGHEST_NOTE:
         return _UNTAGGED_FADE_MS
     note = min(max(unity_note, _BASS_FADE_NOTE), _TREBLE_FADE_NOTE)
-    share = np.float32(note - _BASS_FADE_NOTE) / np.float32(_TREBLE_FADE_NOTE - _BASS_FADE_NOTE)
-    return _BASS_FADE_MS - int(share * np.float32(_BASS_FADE_MS - _TREBLE_FADE_MS))
+    fall_ms = (note - _BASS_FADE_NOTE) * (_BASS_FADE_MS - _TREBLE_FADE_MS) // (_TREBLE_FADE_NOTE - _BASS_FADE_NOTE)
+    return _BASS_FADE_MS - fall_ms
 
 
 def release_level(held_ms: int, unity_note: int) -> float:
