@@ -101,6 +101,14 @@ def test_releases_are_linked_through_pipes_only_for_grandorgue(tmp_path):
     assert groups(Engine.TABLE) == [["late.wav"], ["r.wav"], ["s.wav"], ["t.wav"]]
 
 
+def test_a_pipes_releases_are_mended_in_the_definitions_order(tmp_path):
+    names = [f"{letter}.wav" for letter in "zbyexc"]
+    save_all(tmp_path, dict.fromkeys(names, RELEASE))
+    plan = make_plan(Source(organ(tmp_path, *split_pipe(1, *names))))
+    groups = find_linked_releases(plan, Engine.TABLE, set())
+    assert [file.name for linked in groups for file, *_ in linked.joints] == names
+
+
 def test_a_marker_by_hand_may_go_from_the_loop_end_to_100_ms_before_the_end(tmp_path):
     source = save(tmp_path / "late.wav", LATE)
     first, last = LOOP_END + 1, len(LATE.audio) - RATE // 10

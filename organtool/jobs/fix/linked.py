@@ -35,7 +35,7 @@ def find_linked_releases(plan: Plan, engine: Engine, changed: set[Entry]) -> lis
     groups: dict[MarkerId, LinkedReleases] = defaultdict(LinkedReleases)  # by their leaders
 
     for pipe in pipes:
-        for leader in {leader_of[release.marker_id] for release in pipe.releases}:
+        for leader in dict.fromkeys(leader_of[release.marker_id] for release in pipe.releases):
             groups[leader].pipes.append(pipe)
         for release in pipe.releases:
             if release.entry in changed:
