@@ -1,3 +1,5 @@
+"""`fix` for an engine that aligns well, and the copy that it writes."""
+
 import gzip
 import os
 import subprocess
@@ -15,7 +17,8 @@ from organtool.editor.patch import with_marker
 from organtool.synth.wav import chunk, wav_bytes
 
 # So late that a second search, from the moved marker, would gain again.
-LATE, GOOD = pipe(marker_delay_s=0.04), pipe()
+LATE = pipe(marker_delay_s=0.04)
+GOOD = pipe()
 FOR_TABLES = "fix", "--engine", "table"
 RECORD = "organtool-fix.json"
 
@@ -28,8 +31,10 @@ def test_only_the_cue_of_a_late_marker_changes_and_only_once(tmp_path):
     assert (change["path"], change["from_frame"]) == ("a/late.wav", LATE.marker_frame)
     assert 30 < change["moved_ms"] <= 40
     assert change["after_db"] < change["before_db"] - 6
-    fixed, at = tree(tmp_path / "one"), late.index(b"LIST") - 4
-    expected = late[:at] + change["to_frame"].to_bytes(4, "little") + late[at + 4 :]
+    fixed = tree(tmp_path / "one")
+    # The cue's frame is the last four bytes before the added chunk.
+    cue_stop = late.index(b"LIST")
+    expected = late[: cue_stop - 4] + change["to_frame"].to_bytes(4, "little") + late[cue_stop:]
     assert fixed == {**before, "a/late.wav": expected, RECORD: fixed[RECORD]}
     assert tree(source) == before
     assert run_json(*FOR_TABLES, tmp_path / "one", "-o", tmp_path / "two")["changes"] == []
@@ -56,8 +61,9 @@ def test_a_marker_is_never_moved_into_a_loop(tmp_path):
 def test_wavpack_stays_valid(markers_first, tmp_path):
     wav = wav_bytes(LATE)
     if markers_first:
-        at = wav.index(b"smpl", -200)
-        wav = wav[:36] + wav[at:] + wav[36:at]
+        audio_start = 36
+        markers_start = wav.index(b"smpl", -200)
+        wav = wav[:audio_start] + wav[markers_start:] + wav[audio_start:markers_start]
     fixed = save(tmp_path / "fixed.wv", with_marker(packed(tmp_path, wav), LATE.marker_frame, 34_000))
     unpacked = subprocess.run(["wvunpack", "-q", fixed, "-o", "-"], capture_output=True, check=True).stdout
     assert unpacked == with_marker(wav, LATE.marker_frame, 34_000)
@@ -118,7 +124,8 @@ def test_sets_that_reach_outside_their_folder_keep_their_layout(tmp_path):
 
 
 def test_nobodys_files_are_replaced(tmp_path):
-    source, other = (save_all(tmp_path / name, {"a.wav": LATE}) for name in ("set", "other"))
+    source = save_all(tmp_path / "set", {"a.wav": LATE})
+    other = save_all(tmp_path / "other", {"a.wav": LATE})
     before = tree(tmp_path)
     for given, out in ((source, source), (source, source / "fixed"), (source, other), (source / "a.wav", source)):
         run(*FOR_TABLES, given, "-o", out, code=2)
@@ -126,7 +133,8 @@ def test_nobodys_files_are_replaced(tmp_path):
 
 
 def test_an_earlier_copy_is_finished_but_never_changed(tmp_path):
-    source, out = save_all(tmp_path / "set", {"a.wav": LATE, "b.wav": LATE}), tmp_path / "out"
+    source = save_all(tmp_path / "set", {"a.wav": LATE, "b.wav": LATE})
+    out = tmp_path / "out"
     run(*FOR_TABLES, source, "-o", out)
     whole = tree(out)
     (out / "a.wav").unlink()
@@ -145,9 +153,8 @@ def test_links_do_not_spoil_the_copy(tmp_path):
     (packages / "alias").symlink_to(packages / "f")
     (packages / "f/circle").symlink_to(packages)
     (tmp_path / "link").symlink_to(tmp_path / "disk")
-    (change,) = run_json(*FOR_TABLES, tmp_path / "link/OrganDefinitions" / definition.name, "-o", tmp_path / "out")[
-        "changes"
-    ]
+    linked_definition = tmp_path / "link/OrganDefinitions" / definition.name
+    (change,) = run_json(*FOR_TABLES, linked_definition, "-o", tmp_path / "out")["changes"]
     assert opened(tree(tmp_path / "out")[change["path"]]).marker_frame == change["to_frame"]
 
 
@@ -170,6 +177,8 @@ def test_both_headers_of_a_member_agree_past_2_gib(tmp_path, monkeypatch):
     source = package(tmp_path / "a.orgue", {"a.wav": LATE, "b.wav": GOOD, "c.txt": b"small"})
     monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 300_000)
     organtool.fix_set(source, tmp_path / "out", engine="table")
-    data, members = (tmp_path / "out/a.orgue").read_bytes(), zipfile.ZipFile(tmp_path / "out/a.orgue").infolist()
-    assert [data[member.header_offset + 4] for member in members] == [member.extract_version for member in members]
+    data = (tmp_path / "out/a.orgue").read_bytes()
+    members = zipfile.ZipFile(tmp_path / "out/a.orgue").infolist()
+    local_versions = [data[member.header_offset + 4] for member in members]
+    assert local_versions == [member.extract_version for member in members]
     assert members[-1].extract_version == 45

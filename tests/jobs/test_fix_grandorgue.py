@@ -1,3 +1,5 @@
+"""`fix` for GrandOrgue: markers and fades that are chosen together."""
+
 import re
 
 import numpy as np
@@ -12,7 +14,8 @@ from organtool.player.crossfade import render
 from organtool.synth.pipe import REED
 from organtool.synth.wav import split
 
-FLUE, TRUMPET = pipe(hold_s=1.2, note=55), pipe(note=43, partials=REED, hold_s=1.2, marker_delay_s=0.01)
+FLUE = pipe(hold_s=1.2, note=55)
+TRUMPET = pipe(note=43, partials=REED, hold_s=1.2, marker_delay_s=0.01)
 ATTACK, RELEASE = split(FLUE)
 SEPARATE = "Pipe001=a.wav", "Pipe001LoadRelease=N", "Pipe001ReleaseCount=1", "Pipe001Release001=r.wav"
 
@@ -27,15 +30,16 @@ def joints(source):
 
 
 def heard(audio):
-    """On key-offs that `fix` has not seen."""
-    return audio.ear.mean(audio.grandorgue.key_off(position) for position in audio.positions(120, 99))
+    """The mean figures in GrandOrgue, at key-offs that `fix` has not seen."""
+    return audio.ear.mean(audio.grandorgue.key_off(position) for position in audio.positions(120, seed=99))
 
 
 def test_the_printed_gain_arrives_and_no_pipe_is_harmed(tmp_path):
     source = organ(tmp_path / "set", "Pipe001=flue.wav", "Pipe002=reed.wav", pipes=2)
     result = organtool.fix_set(source, tmp_path / "out")
     rows = {row["path"]: row for row in result["changes"]}
-    assert (result["engine"], "flue.wav" in rows) == ("grandorgue", True)
+    assert result["engine"] == "grandorgue"
+    assert "flue.wav" in rows
     for old, new in zip(joints(source), joints(tmp_path / "out/a.organ"), strict=True):
         before, after = heard(old), heard(new)
         assert np.all(np.array(after) <= 1.15 * np.array(before) + 0.15)
@@ -50,9 +54,8 @@ def test_separate_releases_get_one_fade_that_old_and_new_versions_read(tmp_path)
     source = organ(tmp_path / "set", *SEPARATE[:2], SEPARATE[3], *more)
     save(source.with_suffix(".cmb"), b"voicing")
     assert "Export Settings" in run("fix", source, "--definition-only", "-o", source.parent).stdout
-    fades = dict(
-        re.findall(r"^(\w+)ReleaseCrossfadeLength=(\d+)\r?$", (source.parent / "a-fixed.organ").read_text(), re.M)
-    )
+    fixed_text = (source.parent / "a-fixed.organ").read_text()
+    fades = dict(re.findall(r"^(\w+)ReleaseCrossfadeLength=(\d+)\r?$", fixed_text, re.M))
     assert set(fades) == {"Pipe001", "Pipe001Release001", "Pipe001Release002"}
     assert len(set(fades.values())) == 1
     assert 12 <= int(fades["Pipe001"]) < 132

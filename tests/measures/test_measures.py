@@ -1,3 +1,5 @@
+"""The MDCT, the click, the partials and the scores, against answers that can be worked out."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +18,10 @@ from organtool.synth.organ import FIXTURES
 
 
 def test_mdct_equals_its_defining_sum():
-    signal, bins = np.random.RandomState(0).randn(64), 16
-    n, k = np.arange(2 * bins), np.arange(bins)[:, None]
+    signal = np.random.RandomState(0).randn(64)
+    bins = 16
+    n = np.arange(2 * bins)
+    k = np.arange(bins)[:, None]
     basis = (
         np.sqrt(2 / bins)
         * np.sin(np.pi * (n + 0.5) / (2 * bins))
@@ -40,18 +44,23 @@ def test_the_click_ranks_joints_wherever_they_fall_in_a_block(name, block_phase)
     note, tail = sounds(sample)
     good = aligned_key_off(table_of(sample), note, note.sustain_frame + 5000 + int(777 * block_phase))
     half_off = replace(good, release_frame=good.release_frame + note.period_frames / 2)
-    cut, wrong, right = (
-        (10 ** (isolate_click(note, tail, key_off, block_phase=block_phase).picture_db / 10)).sum()
-        for key_off in (replace(half_off, fade_frames=1), half_off, good)
-    )
-    assert cut > wrong > right
+    cut = replace(half_off, fade_frames=1)
+
+    def new_energy(key_off):
+        picture_db = isolate_click(note, tail, key_off, block_phase=block_phase).picture_db
+        return (10 ** (picture_db / 10)).sum()
+
+    assert new_energy(cut) > new_energy(half_off) > new_energy(good)
 
 
 def test_report_24_the_artefact_is_at_the_joint_and_only_in_a_bad_one():
     note, tail = sounds(tone())
-    cut, seamless = (isolate_click(note, tail, KeyOff(10_010, frame, 1)) for frame in (22_060, 22_010))
-    key_off = 3 * 512 + 256
-    assert abs(int(abs(cut.artefact[0]).argmax()) - key_off) < 30
+    cut = isolate_click(note, tail, KeyOff(position=10_010, release_frame=22_060, fade_frames=1))
+    seamless = isolate_click(note, tail, KeyOff(position=10_010, release_frame=22_010, fade_frames=1))
+    # The excerpt starts three and a half hops of 512 frames before the key-off.
+    key_off_frame = 3 * 512 + 256
+    loudest_frame = int(abs(cut.artefact[0]).argmax())
+    assert abs(loudest_frame - key_off_frame) < 30
     assert abs(seamless.artefact).max() < 0.05 * abs(cut.artefact).max()
 
 
@@ -73,8 +82,11 @@ def test_half_a_period_cancels_the_odd_partials():
 
 def test_scores_of_known_phase_and_level_errors():
     note, tail = sounds(tone(60.0, (1,), loop=(6000, 17_999)))
-    entries, fits = 22_020 + np.array([5.0, 10, 15, 30]), Fits(note, tail, np.full(4, 9000), 600, 22_000, 22_100)
-    correlations, steps_db = fits.at(entries), 20 * np.log10(2 / fits.level_ratios(entries))
+    fits = Fits(note, tail, np.full(4, 9000), window_frames=600, first_frame=22_000, last_frame=22_100)
+    # Frame 22,020 is in phase. These entries miss it by 30, 60, 90 and 180 degrees, and play at twice the level.
+    entries = 22_020 + np.array([5.0, 10, 15, 30])
+    correlations = fits.at(entries)
+    steps_db = 20 * np.log10(2 / fits.level_ratios(entries))
     assert fits.best(22_000, 22_070) == pytest.approx(np.full(4, 22_020), abs=0.05)
     assert correlations == pytest.approx([0.75**0.5, 0.5, 0, -1], abs=1e-3)
     result = figures(correlations, steps_db)

@@ -1,3 +1,5 @@
+"""The model of GrandOrgue, against its known rules and against the real engine."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -19,14 +21,19 @@ def test_the_default_fade_goes_by_the_pitch_tag():
 def test_the_entry_is_two_frames_late(tmp_path):
     engine = joint_audio(save(tmp_path / "a.wav", tone(20.0, (1,)))).grandorgue
     positions = np.arange(9000, 9020)
-    lateness = (engine.entries[engine.cells_at(positions)] - positions) % 20
+    lateness = (engine.entries_at(positions) - positions) % 20
     assert np.median(lateness) == 2
 
 
 def test_a_fade_lasts_whole_buffers_and_a_short_note_is_scaled(tmp_path):
-    engine = joint_audio(save(tmp_path / "a.wav", tone(20.0, (1,)))).grandorgue  # 6 ms, and 50 ms of speech
-    held, short = engine.key_off(17_000), engine.key_off(25 * 441 // 10 + 1)
-    assert (held.fade_frames, held.gain, held.gains(np.array([256]))) == (512, 1, (0.5, 0.5))
+    # So high a pipe gets a fade of 6 ms, and is taken to speak in 50 ms.
+    engine = joint_audio(save(tmp_path / "a.wav", tone(20.0, (1,)))).grandorgue
+    held = engine.key_off(17_000)
+    assert held.fade_frames == 512
+    assert held.gain == 1
+    assert held.gains(np.array([256])) == (0.5, 0.5)
+
+    short = engine.key_off(25 * RATE // 1000 + 1)
     assert short.gain == pytest.approx(0.8, abs=0.01)
     assert short.gains(np.array([2 * RATE]))[1] == 0
 
@@ -48,7 +55,9 @@ def test_the_preview_is_what_the_real_engine_plays(tmp_path):
     definition = real_engine.write_definition(tmp_path / "a.organ", pipes)
     holds = [512 * buffers for buffers in (1, 6, 20, 61)]
     pairs = [(key, hold) for key in range(len(pipes)) for hold in holds]
-    notes = [real_engine.Note(36 + key, 57_344 * at, 57_344 * at + hold) for at, (key, hold) in enumerate(pairs)]
+    # Notes start on a buffer, and so far apart that each has died before the next.
+    spacing = 112 * 512
+    notes = [real_engine.Note(36 + key, spacing * n, spacing * n + hold) for n, (key, hold) in enumerate(pairs)]
     audio = real_engine.play(definition, notes, {"SamplesPerBuffer": 512}).audio
     for hold in holds:
         run("preview", definition, "--engine", "grandorgue", "--at", hold, "-o", tmp_path / str(hold), "-j", 1)

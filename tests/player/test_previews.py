@@ -1,3 +1,5 @@
+"""Crossfades, their curves, and the previews that are made of them."""
+
 import numpy as np
 import pytest
 import soundfile
@@ -22,10 +24,13 @@ def test_report_3_an_aligned_steady_tone_simply_goes_on(position):
 
 def test_report_24_the_worst_unaligned_moment_is_a_hole():
     sample = tone(20.0, (1,))
-    (note, tail), table = sounds(sample), table_of(sample)
+    note, tail = sounds(sample)
+    table = table_of(sample)
     position = worst_position(note, tail, table, (8000, 18_000))
     assert position % 20 == 10
-    assert abs(render(note, tail, unaligned_key_off(table, position), 0, 529)[0, 255:275]).max() < 0.03
+    fade = render(note, tail, unaligned_key_off(table, position), before_frames=0, after_frames=529)
+    middle_period = fade[0, 255:275]
+    assert abs(middle_period).max() < 0.03
 
 
 def test_report_4_curves_at_the_middle_of_a_fade():
@@ -55,11 +60,12 @@ def test_previews_are_never_clipped_and_share_one_gain(tmp_path):
         "--unaligned",
         "--artefact",
     )
-    ours, theirs = (soundfile.read(tmp_path / name)[0] for name in ("p.wav", "p.unaligned.wav"))
+    aligned, _ = soundfile.read(tmp_path / "p.wav")
+    unaligned, _ = soundfile.read(tmp_path / "p.unaligned.wav")
     key_off = int(0.3 * RATE)
-    assert 0.99 < abs(ours).max() < 1
-    assert abs(ours[key_off:]).max() / abs(ours[:key_off]).max() == pytest.approx(2**0.5, rel=0.02)
-    assert np.array_equal(ours[:key_off], theirs[:key_off])
+    assert 0.99 < abs(aligned).max() < 1
+    assert abs(aligned[key_off:]).max() / abs(aligned[:key_off]).max() == pytest.approx(2**0.5, rel=0.02)
+    assert np.array_equal(aligned[:key_off], unaligned[:key_off])
     assert soundfile.info(tmp_path / "p.unaligned-artefact.wav").frames > 0
 
 
