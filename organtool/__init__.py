@@ -41,6 +41,7 @@ __all__ = [
     "write_table",
 ]
 
+# A new public name goes here, in `__all__`, and among the imports for type checkers above.
 _MODULE_OF = {
     "Entry": "table",
     "Table": "table",
@@ -59,10 +60,12 @@ _MODULE_OF = {
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name from its module when it is first used."""
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'organtool' has no attribute {name!r}")
     return getattr(import_module(f"organtool.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:
+    """List the public names, including those that are not loaded yet."""
     return [*__all__, "__version__"]

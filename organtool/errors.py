@@ -1,4 +1,4 @@
-"""Every error that organtool raises on purpose, and the warnings that it collects. Both carry a code and a file."""
+"""The errors that organtool raises on purpose, and the warnings that it collects. Both carry a code and a file."""
 
 import os
 from dataclasses import dataclass
@@ -11,14 +11,18 @@ class OrgantoolError(Exception):
     code = "error"  # for errors of a sample, what `organtool check` calls it
 
     def __init__(self, cause: str, remedy: str = "", file: str = "", code: str = "") -> None:
+        # All four go to the base class, so that the error survives pickling on its way out of a worker.
         super().__init__(cause, remedy, file, code)
-        self.cause, self.remedy, self.file, self.code = cause, remedy, file, code or self.code
+        self.cause = cause
+        self.remedy = remedy
+        self.file = file
+        self.code = code or self.code
 
     def __str__(self) -> str:
         return str(Problem.of(self))
 
     def _in_file(self, file: str) -> Self:
-        """The same error with its file, for code that worked on bytes or arrays and did not know it."""
+        """Return the same error with its file, for code that worked on bytes or arrays and did not know it."""
         return type(self)(self.cause, self.remedy, self.file or file, self.code)
 
 
@@ -47,24 +51,27 @@ class UsageError(OrgantoolError, ValueError):
 
 
 def damaged(cause: str, file: str = "") -> InputError:
+    """Make the error for a file whose content is broken."""
     return InputError(cause, "Download or export the file again", file)
 
 
 def unexpected(error: Exception, file: str = "") -> InputError:
-    """Python's own words would tell a musician nothing. With ORGANTOOL_DEBUG set, the error is raised as it is."""
+    """Turn an error that organtool did not raise into one for the user.
+
+    Python's own words would tell a musician nothing. With ORGANTOOL_DEBUG set, the error is raised as it is.
+    """
     if isinstance(error, MemoryError):
         return InputError("does not fit in memory", "Close other programs, or run again with --jobs 1", file)
     if os.environ.get("ORGANTOOL_DEBUG"):
         raise error
     if isinstance(error, OSError):
-        return InputError(
-            f"cannot be used ({error.strerror})", "Check the path and its permissions", str(error.filename or file)
-        )
+        path = str(error.filename or file)
+        return InputError(f"cannot be used ({error.strerror})", "Check the path and its permissions", path)
     return InputError("organtool met a fault of its own", "Please report it; ORGANTOOL_DEBUG=1 shows the details", file)
 
 
 def explained(error: Exception, file: str = "") -> str:
-    """Any error, in words for the user."""
+    """Put any error into words for the user."""
     return str(error if isinstance(error, OrgantoolError) else unexpected(error, file))
 
 
@@ -79,7 +86,8 @@ class Problem:
 
     @classmethod
     def of(cls, error: OrgantoolError) -> Self:
-        return cls(error.code, error.file, error.cause, error.remedy)
+        """Copy the fields of an error."""
+        return cls(code=error.code, file=error.file, cause=error.cause, remedy=error.remedy)
 
     def __str__(self) -> str:
         text = f"{self.file}: {self.cause}" if self.file else self.cause

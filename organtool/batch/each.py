@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import islice
 
-from organtool.batch.outcome import Outcome, Pairs, Result, attempt, real_joints
+from organtool.batch.outcome import Outcome, Pairs, Result, Status, attempt, real_joints
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan, by_attack
 from organtool.joint_audio import JointAudio, JointOpener
@@ -15,20 +14,33 @@ from organtool.settings import Settings
 def for_each_joint(
     plan: Plan, settings: Settings, work: Callable[[JointAudio], Result], workers: Workers
 ) -> Pairs[Result]:
-    """`work` must be picklable."""
+    """Open each joint of the plan and call `work` on it, and return the joints with their outcomes.
+
+    `work` must be picklable, since it may run in another process.
+    """
     groups = by_attack(plan.joints)
-    outcomes = workers.map(partial(_attempt_group, settings, work), groups)
-    return real_joints([pair for both in zip(groups, outcomes, strict=True) for pair in zip(*both, strict=True)])
+    outcomes_by_group = workers.map(partial(_attempt_group, settings, work), groups)
+    pairs: Pairs[Result] = []
+    for group, outcomes in zip(groups, outcomes_by_group, strict=True):
+        pairs.extend(zip(group, outcomes, strict=True))
+    return real_joints(pairs)
 
 
 def _attempt_group(
     settings: Settings, work: Callable[[JointAudio], Result], group: list[Joint]
 ) -> list[Outcome[Result]]:
+    """Work on the joints of one attack. They share an opener, so that the attack is read and measured once."""
     opener = JointOpener(settings)
     return [attempt(opener, joint, work) for joint in group]
 
 
 def count_usable(plan: Plan, settings: Settings, most: int) -> int:
-    """How many joints have both their sounds, counting no further than `most`."""
+    """Count the joints whose attack and release can both be opened, but no further than `most`."""
     opener = JointOpener(settings)
-    return len(list(islice((joint for joint in plan.joints if attempt(opener, joint, lambda _: True).result), most)))
+    count = 0
+    for joint in plan.joints:
+        if count == most:
+            break
+        if attempt(opener, joint, lambda _: None).status is Status.ALIGNED:
+            count += 1
+    return count

@@ -1,4 +1,8 @@
-"""Remember what has been done, so that the next run does only the rest."""
+"""The journal, which remembers what has been done, so that the next run does only the rest.
+
+It has a line of JSON for each joint: `["digest", {record}]`. A run appends lines as it goes, so a later line replaces
+an earlier one of the same stem, and at its end writes the journal afresh.
+"""
 
 import json
 from collections.abc import Callable, Iterator
@@ -19,7 +23,9 @@ NAME = ".organtool-journal.jsonl"
 
 @dataclass
 class Record(Generic[Result]):
-    stem: str
+    """What the journal knows of one joint: how its work ended, and what that outcome depends on."""
+
+    stem: str  # of the joint's output files
     inputs: str  # a digest of the joint's files and of what the definition says about it
     options: str  # a digest of all else that the outcome depends on
     outcome: Outcome[Result]
@@ -28,11 +34,12 @@ class Record(Generic[Result]):
 
     @cached_property
     def line(self) -> bytes:
-        """With a digest, since a line may be cut off by a kill or a full disk."""
+        """The record's line in the journal. It holds a digest, since a kill or a full disk may cut a line off."""
         text = json.dumps(self, default=_fields).encode()
         return b'["%s", %s]\n' % (digest(text).encode(), text)
 
     def is_on_disk(self, out: Path) -> bool:
+        """Tell whether all of the record's files are still in `out`, as they were written."""
         try:
             return all(digest((out / name).read_bytes()) == known for name, known in self.outputs.items())
         except OSError:
@@ -40,48 +47,62 @@ class Record(Generic[Result]):
 
 
 def digest(data: bytes) -> str:
+    """Return a quick hash of `data` in hexadecimal, by which a change is noticed."""
     return xxhash.xxh3_64_hexdigest(data)
 
 
 def _fields(data: Any) -> dict[str, Any]:
+    """Return a dataclass's fields by name, for `json.dumps`."""
     return {field.name: getattr(data, field.name) for field in fields(data)}
 
 
-def _outcome(stored: dict[str, Any], make_result: Callable[..., Result]) -> Outcome[Result]:
-    result, problem = stored["result"], stored["problem"]
-    notices = [Notice(**notice) for notice in stored["notices"]]
-    return Outcome(
-        Status(stored["status"]),
-        result and make_result(**result),
-        problem and Problem(**problem),
-        notices,
-        stored["is_void"],
-    )
-
-
 def read_journal(out: Path, make_result: Callable[..., Result]) -> dict[str, Record[Result]]:
-    """A record that cannot be read only means that its joint is done again."""
+    """Read the journal in `out`, and return its records by stem. `make_result` takes a result's fields as keywords.
+
+    A record that cannot be read is no error: it only means that its joint is done again.
+    """
     records = {}
     with suppress(OSError), (out / NAME).open("rb") as stream:
         for line in stream:
             with suppress(ValueError, TypeError, KeyError):
-                known, stored = json.loads(line)
-                record = Record(**{**stored, "outcome": _outcome(stored["outcome"], make_result)})
-                if known == digest(line[line.index(b"{") :].rstrip()[:-1]):
-                    records[record.stem] = record
+                record = _parse_line(line, make_result)
+                records[record.stem] = record
     return records
+
+
+def _parse_line(line: bytes, make_result: Callable[..., Result]) -> Record[Result]:
+    """Rebuild a record from its line. A damaged line raises ValueError, TypeError or KeyError."""
+    known_digest, stored = json.loads(line)
+    record_text = line[line.index(b"{") :].rstrip().removesuffix(b"]")
+    if digest(record_text) != known_digest:
+        raise ValueError("the line does not match its digest")
+    stored["outcome"] = _parse_outcome(stored["outcome"], make_result)
+    return Record(**stored)
+
+
+def _parse_outcome(stored: dict[str, Any], make_result: Callable[..., Result]) -> Outcome[Result]:
+    """Rebuild an outcome from its JSON."""
+    return Outcome(
+        status=Status(stored["status"]),
+        result=make_result(**stored["result"]) if stored["result"] else None,
+        problem=Problem(**stored["problem"]) if stored["problem"] else None,
+        notices=[Notice(**notice) for notice in stored["notices"]],
+        is_void=stored["is_void"],
+    )
 
 
 @contextmanager
 def appending(out: Path) -> Iterator[IO[bytes]]:
+    """Open the journal for adding lines. It is unbuffered, so that a killed run keeps all that it finished."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         with (out / NAME).open("ab", buffering=0) as stream:
-            stream.write(b"\n")
+            stream.write(b"\n")  # This ends a line that the last run may have left cut off.
             yield stream
     except OSError as error:
         raise unwritable(out / NAME, error) from None
 
 
 def write_journal(out: Path, records: list[Record[Result]]) -> None:
+    """Replace the journal by one that holds just these records."""
     write_whole(out / NAME, b"".join(record.line for record in records))

@@ -1,4 +1,4 @@
-"""One run at a time in an output folder. The system holds the lock, so it ends with its process."""
+"""The lock that allows one run at a time in an output folder. The system holds it, so it ends with its process."""
 
 import os
 import threading
@@ -11,20 +11,25 @@ import fasteners
 from organtool.errors import OutputError
 from organtool.output import LOCK_NAME, remove_partial_files, unwritable
 
-# The system's locks do not keep the threads of one process apart.
+# The system's locks do not keep the threads of one process apart, so each lock file is also listed here.
 _HELD: dict[Path, object] = {}
 
 
 @contextmanager
 def locked(out: Path | None) -> Iterator[None]:
-    """Afterwards nothing of an unfinished run is left: no partial file, no lock, and no folder that stayed empty."""
+    """Keep other runs out of the folder `out`, or raise an `OutputError` if one is there. None locks nothing.
+
+    Afterwards nothing of an unfinished run is left: no partial file, no lock, and no folder that stayed empty.
+    """
     if out is None:
         yield
         return
-    path, mine = out.resolve() / LOCK_NAME, object()
-    if _HELD.setdefault(path, mine) is not mine:
+    path = out.resolve() / LOCK_NAME
+    # `setdefault` is one atomic step, so only one thread gets its own claim back.
+    claim = object()
+    if _HELD.setdefault(path, claim) is not claim:
         raise _busy(out)
-    made = [folder for folder in path.parents if not os.path.lexists(folder)]
+    new_folders = [folder for folder in path.parents if not os.path.lexists(folder)]
     try:
         lock = _acquire(out, path)
         try:
@@ -34,16 +39,18 @@ def locked(out: Path | None) -> Iterator[None]:
             _release(lock, path)
     finally:
         del _HELD[path]
-        for folder in made:
+        for folder in new_folders:
             with suppress(OSError):
-                folder.rmdir()
+                folder.rmdir()  # This fails, as it should, unless the folder is empty.
 
 
 def _busy(out: Path) -> OutputError:
+    """Make the error for a folder that another run has locked."""
     return OutputError("is being written by another run", "Wait for that to end, or choose another folder", str(out))
 
 
 def _acquire(out: Path, path: Path) -> fasteners.InterProcessLock | None:
+    """Take the system's lock on the file `path`, without waiting. Returns None on a disk that has no locks."""
     lock = fasteners.InterProcessLock(path)
     try:
         if not lock.acquire(blocking=False):
@@ -51,7 +58,7 @@ def _acquire(out: Path, path: Path) -> fasteners.InterProcessLock | None:
     except OSError as error:
         raise unwritable(out / LOCK_NAME, error) from None
     except threading.ThreadError:
-        return None  # a disk without locks, as on some networks
+        return None  # Some network disks have no locks.
     # The run before may have removed the file just after it was opened here.
     if path.exists() and os.path.samestat(os.fstat(lock.lockfile.fileno()), path.stat()):
         return lock
@@ -60,7 +67,10 @@ def _acquire(out: Path, path: Path) -> fasteners.InterProcessLock | None:
 
 
 def _release(lock: fasteners.InterProcessLock | None, path: Path) -> None:
-    """Windows cannot remove an open file. Elsewhere it must go first, or another run could lock it in between."""
+    """Give up the lock and remove its file.
+
+    Windows cannot remove an open file. Elsewhere it must go first, or another run could lock it in between.
+    """
     if lock and os.name == "nt":
         lock.release()
     with suppress(OSError):

@@ -2,46 +2,82 @@
 
 import posixpath
 import re
-from collections import Counter
 
 from organtool.loader.model import Joint
 from organtool.loader.names import folded
 
+# These are the characters that Windows refuses in a name, and the surrogates that stand for bytes that are no text.
 _FORBIDDEN = re.compile(r'[\x00-\x1f\x7f<>:"\\|?*\ud800-\udfff]')
+# Windows takes these names for devices, whatever their suffix.
 _DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9]) *(\.|$)", re.IGNORECASE)
+# A folder with such a name could collide with a file that organtool writes.
 _LIKE_AN_OUTPUT = re.compile(r"\.(otab|json|jsonl|csv|wav|png|svg|html)$", re.IGNORECASE)
-_LONGEST_BYTES = 120
-_DEEPEST = 8
+# File systems allow a name 255 bytes, and this leaves ample room for suffixes.
+_LONGEST_NAME_BYTES = 120
+# Only the innermost folders are kept, so that a whole path stays bounded too.
+_MOST_FOLDERS = 8
 
 
 def name_outputs(joints: list[Joint]) -> None:
-    """Set each joint's `stem`."""
+    """Set each joint's `stem`: the path of its output files inside OUT, without a suffix.
+
+    A stem follows the attack's path. One that is already taken gets ~2, ~3 and so on.
+    """
     spellings: dict[str, str] = {}
     taken: set[str] = set()
-    repeats: Counter[str] = Counter()
+    last_number: dict[str, int] = {}
     for joint in joints:
-        *folders, name = [part for part in joint.attack.file.name.split("/") if part not in ("", ".", "..")] or ["_"]
-        folder = ""
-        for part in map(_safe, folders[-_DEEPEST:]):
-            folder += part + ("_/" if _LIKE_AN_OUTPUT.search(part) else "/")
-            folder = spellings.setdefault(folded(folder), folder)
-        stem = wanted = folder + _safe(posixpath.splitext(name)[0] + _release_label(joint))
+        *folders, name = _path_parts(joint.attack.file.name)
+        bare_name, _ = posixpath.splitext(name)
+        wanted = _output_folder(folders, spellings) + _safe(bare_name + _release_label(joint))
+        stem = wanted
         while folded(stem) in taken:
-            repeats[folded(wanted)] += 1
-            stem = f"{wanted}~{repeats[folded(wanted)] + 1}"
+            number = last_number.get(folded(wanted), 1) + 1
+            last_number[folded(wanted)] = number
+            stem = f"{wanted}~{number}"
         taken.add(folded(stem))
         joint.stem = stem
 
 
+def _path_parts(path: str) -> list[str]:
+    """Split a path into its folders and its name, without any part that could lead out of OUT."""
+    return [part for part in path.split("/") if part not in ("", ".", "..")] or ["_"]
+
+
+def _output_folder(folders: list[str], spellings: dict[str, str]) -> str:
+    """Join folder names into a safe path that is empty or ends in a slash.
+
+    Folders that differ only in letter case are one folder on Windows and macOS. So `spellings` collects the first
+    spelling of each, by its folded path, and later ones take that.
+    """
+    path = ""
+    for folder in folders[-_MOST_FOLDERS:]:
+        name = _safe(folder)
+        if _LIKE_AN_OUTPUT.search(name):
+            name += "_"
+        path = f"{path}{name}/"
+        path = spellings.setdefault(folded(path), path)
+    return path
+
+
 def _release_label(joint: Joint) -> str:
-    """What sets the release's path apart from the attack's: '__rel00150' for rel00150/036-C.wav."""
+    """Return what sets the release's path apart from the attack's: '__rel00150' for rel00150/036-C.wav."""
     if joint.release is None or joint.release.file == joint.attack.file:
         return ""
-    attack, release = (posixpath.splitext(file.name)[0].split("/") for file in joint.files)
-    shared = {"..", *map(folded, attack)}
-    return "__" + ("-".join(part for part in release if folded(part) not in shared) or "release")
+    attack_path, _ = posixpath.splitext(joint.attack.file.name)
+    release_path, _ = posixpath.splitext(joint.release.file.name)
+    left_out = {"..", *map(folded, attack_path.split("/"))}
+    differing = [part for part in release_path.split("/") if folded(part) not in left_out]
+    return "__" + ("-".join(differing) or "release")
 
 
-def _safe(part: str) -> str:
-    part = _FORBIDDEN.sub("_", part).encode()[:_LONGEST_BYTES].decode(errors="ignore").strip(". ")
-    return f"_{part}" if not part or _DEVICE.match(part) else part
+def _safe(name: str) -> str:
+    """Make the name of one file or folder valid on every system."""
+    name = _FORBIDDEN.sub("_", name)
+    # The cut may fall inside a character, which is then dropped.
+    name = name.encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore")
+    # Windows drops dots and spaces at the end, and elsewhere a dot at the start hides the file.
+    name = name.strip(". ")
+    if not name or _DEVICE.match(name):
+        return f"_{name}"
+    return name

@@ -1,4 +1,4 @@
-"""How the work on one joint ended."""
+"""The outcome of the work on one joint, which lets a batch carry on past a bad file."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 
 
 class Status(StrEnum):
+    """How the work on a joint ended. Every job calls success "aligned"."""
+
     ALIGNED = "aligned"
     SKIPPED = "skipped"
     FAILED = "failed"
@@ -28,55 +30,76 @@ class Status(StrEnum):
 
 @dataclass
 class Outcome(Generic[Result]):
-    """An aligned joint has a result, and any other a problem."""
+    """The outcome of the work on one joint. An aligned joint has a result, and any other a problem."""
 
     status: Status
     result: Result | None = None
     problem: Problem | None = None
     notices: list[Notice] = field(default_factory=list)
-    is_void: bool = False  # the tail of an attack that turned out not to be a release
+    # The plan pairs attacks with tails before any audio is read. A void joint is such a guess that proved wrong.
+    is_void: bool = False
 
 
 Pairs = list[tuple[Joint, Outcome[Result]]]
 
 
 def results(pairs: Pairs[Result]) -> list[tuple[Joint, Result]]:
+    """Return the joints that have a result, each with that result."""
     return [(joint, outcome.result) for joint, outcome in pairs if outcome.result is not None]
 
 
 def problems(pairs: Pairs[Result], status: Status = Status.FAILED) -> list[Problem]:
+    """Return the problems of the joints that ended with `status`."""
     return [outcome.problem for _, outcome in pairs if outcome.problem and outcome.status is status]
 
 
 def attempt(opener: JointOpener, joint: Joint, work: Callable[[JointAudio], Result]) -> Outcome[Result]:
-    """Only trouble with the output or the options stops a batch."""
+    """Open a joint and call `work` on it, and turn any error into an outcome.
+
+    Only trouble with the output or the options is raised, since it would meet every other joint too.
+    """
     try:
         audio = opener.open(joint)
-        return Outcome(Status.ALIGNED, work(audio), None, audio.notices)
+        return Outcome(Status.ALIGNED, result=work(audio), notices=audio.notices)
     except (OutputError, UsageError):
         raise
     except OrgantoolError as error:
-        is_void = False
-        if joint.release and joint.release.embedded:
-            is_foreign = joint.release.file != joint.attack.file
-            is_void = error.code == "no-release" or is_foreign or not opener.has_note(joint.attack)
-        return Outcome(status_of(error), None, Problem.of(error), list(joint.notices), is_void)
+        is_void = _is_void(opener, joint, error)
+        return Outcome(status_of(error), problem=Problem.of(error), notices=list(joint.notices), is_void=is_void)
     except Exception as error:
-        return Outcome(Status.FAILED, None, Problem.of(unexpected(error, joint.label)))
+        return Outcome(Status.FAILED, problem=Problem.of(unexpected(error, joint.label)))
+
+
+def _is_void(opener: JointOpener, joint: Joint, error: OrgantoolError) -> bool:
+    """Tell whether an error only shows that the tail of an attack is no release, or repeats another joint's error."""
+    if not joint.release or not joint.release.embedded:
+        return False
+    is_tail_of_another_attack = joint.release.file != joint.attack.file
+    return error.code == "no-release" or is_tail_of_another_attack or not opener.has_note(joint.attack)
 
 
 def status_of(error: OrgantoolError) -> Status:
+    """Return the status of a joint that met `error`: skipped if its files are sound, and else failed."""
     return Status.SKIPPED if isinstance(error, NothingToAlignError) else Status.FAILED
 
 
 def real_joints(pairs: Pairs[Result]) -> Pairs[Result]:
-    """Leave out the void joints, but keep one for an attack that would otherwise go unmentioned."""
+    """Leave out the void joints, but keep one for an attack that would otherwise go unmentioned.
+
+    The one that is kept is the attack's joint with its own tail, or else its first.
+    """
     mentioned = {joint.attack for joint, outcome in pairs if not outcome.is_void}
-    own = {joint.attack for joint, _ in pairs if joint.release and joint.release.file == joint.attack.file}
+    paired_with_own_tail = {
+        joint.attack for joint, _ in pairs if joint.release and joint.release.file == joint.attack.file
+    }
     kept = []
     for joint, outcome in pairs:
-        stands_in = joint.attack not in mentioned and (joint.attack not in own or joint.files[-1] == joint.attack.file)
-        if not outcome.is_void or stands_in:
-            mentioned.add(joint.attack)
-            kept.append((joint, outcome))
+        if outcome.is_void:
+            if joint.attack in mentioned:
+                continue
+            has_other_file = joint.release is not None and joint.release.file != joint.attack.file
+            if has_other_file and joint.attack in paired_with_own_tail:
+                continue
+        mentioned.add(joint.attack)
+        kept.append((joint, outcome))
     return kept

@@ -1,4 +1,4 @@
-"""Spread work over any executor, with only a little of it in flight."""
+"""Spread work over any executor, with only a little of it in flight, and start the worker processes."""
 
 import ctypes
 import multiprocessing
@@ -26,105 +26,147 @@ from organtool.output import abandon_writing
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Progress = Callable[[int, int], None]
+Progress = Callable[[int, int], None]  # is called with the number of items done and their total
 
 # Forking saves each worker its imports. It is safe on Linux, as no thread has been started yet.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
-_IN_FLIGHT = 256
+# No more chunks than this are submitted at a time. That keeps every core busy without a future for each of a large set.
+_MOST_PENDING_CHUNKS = 256
+# Items share a chunk only while there remain this many chunks, so that the workers finish at about the same time.
+_LEAST_CHUNKS = 32
+# Windows notices Ctrl-C only between waits.
+_LONGEST_WAIT_S = 0.25
+# `ProcessPoolExecutor` refuses more on Windows.
 _MOST_WINDOWS_WORKERS = 61
+
+# These are glibc's numbers for two options of `mallopt`.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+# Smaller arrays come from the heap. This is the most that glibc's manual allows on 64-bit systems.
+_LARGEST_HEAP_ARRAY_BYTES = 32 << 20
+# The heap shrinks only once this much is free. Twice the above is the ratio that glibc keeps by itself.
+_KEPT_FREE_BYTES = 2 * _LARGEST_HEAP_ARRAY_BYTES
 
 
 def usable_cores() -> int:
+    """Count the cores on which this process may run."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
 class Workers:
+    """An executor that does the work of a job, and the function that is told of its progress."""
+
     executor: Executor | None = None  # None works in this thread
     progress: Progress | None = None
 
     def run(
         self, work: Callable[[Item], Result], items: Sequence[Item], most_at_once: int = 1
     ) -> Iterator[tuple[int, Result]]:
-        """Each item's index and result, as they finish. Quick work goes out several items at once."""
+        """Call `work` on every item, and yield each item's index and result as it finishes.
+
+        For quick work, `most_at_once` lets a worker take a chunk of several items, which saves messages.
+        """
         if self.executor is None or len(items) == 1:
             results: Iterator[tuple[int, Result]] = enumerate(map(work, items))
         else:
-            results = _spread(self.executor, work, items, max(1, min(most_at_once, len(items) // 32)))
+            chunk_size = max(1, min(most_at_once, len(items) // _LEAST_CHUNKS))
+            results = _spread(self.executor, work, items, chunk_size)
         for done, result in enumerate(results, 1):
             yield result
             if self.progress:
                 self.progress(done, len(items))
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        return [result for _, result in sorted(self.run(work, items), key=lambda pair: pair[0])]
+        """Call `work` on every item, and return the results in the order of the items."""
+        by_index = dict(self.run(work, items))
+        return [by_index[index] for index in range(len(items))]
 
 
 @contextmanager
 def library_workers(executor: Executor | None, progress: Progress | None) -> Iterator[Workers]:
-    """A thread for each core is safe in any script."""
+    """Give a library function its workers: the caller's executor, or else a thread for each core.
+
+    Threads are safe in any script, where processes would need it to guard its main code.
+    """
     with nullcontext(executor) if executor else ThreadPoolExecutor(usable_cores()) as chosen:
         yield Workers(chosen, progress)
 
 
 def _spread(
-    executor: Executor, work: Callable[[Item], Result], items: Sequence[Item], at_once: int
+    executor: Executor, work: Callable[[Item], Result], items: Sequence[Item], chunk_size: int
 ) -> Iterator[tuple[int, Result]]:
-    starts = iter(range(0, len(items), at_once))
-    pending: dict[Future[list[Result]], int] = {}
+    """Feed the items to the executor in chunks, and yield each item's index and result as its chunk finishes."""
+    chunk_starts = iter(range(0, len(items), chunk_size))
+    pending: dict[Future[list[Result]], int] = {}  # the index of each chunk's first item
     try:
         while True:
-            for start in islice(starts, _IN_FLIGHT - len(pending)):
-                pending[executor.submit(_work_through, work, items[start : start + at_once])] = start
+            for start in islice(chunk_starts, _MOST_PENDING_CHUNKS - len(pending)):
+                future = executor.submit(_work_through, work, items[start : start + chunk_size])
+                pending[future] = start
             if not pending:
                 return
-            # Windows notices Ctrl-C only between waits.
-            for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
-                yield from enumerate(future.result(), pending.pop(future))
+            finished, _ = wait(pending, timeout=_LONGEST_WAIT_S, return_when=FIRST_COMPLETED)
+            for future in finished:
+                start = pending.pop(future)
+                yield from enumerate(future.result(), start)
     except BrokenExecutor:
         raise OrgantoolError("a worker was stopped, perhaps for lack of memory", "Run again with --jobs 1") from None
     finally:
-        if not isinstance(executor, _OwnPool):  # that one is stopped as a whole
+        # A caller's executor lives on, so it must not be left with our work. `processes` stops its pool as a whole.
+        if not isinstance(executor, _CommandPool):
             for future in pending:
                 future.cancel()
 
 
 def _work_through(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Do the work on one chunk of items, inside a worker."""
     return [work(item) for item in items]
 
 
-class _OwnPool(ProcessPoolExecutor):
+class _CommandPool(ProcessPoolExecutor):
+    """The command line's pool of processes, whose workers start deaf to Ctrl-C."""
+
     def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
-        with _deaf_to_ctrl_c():  # workers start here, and inherit it
+        """Submit work. The pool starts its workers in here, so they inherit the deafness."""
+        with _deaf_to_ctrl_c():
             return super().submit(fn, *args, **kwargs)
 
 
 @contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A worker that is still starting would answer Ctrl-C with a traceback."""
+    """Keep Ctrl-C from this thread, and from the processes that it starts meanwhile.
+
+    A worker that is still starting would answer Ctrl-C with a traceback.
+    """
     if sys.platform == "win32":
         ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
     else:
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        old_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
         if sys.platform == "win32":
             ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
         else:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+            signal.pthread_sigmask(signal.SIG_SETMASK, old_mask)
 
 
 @contextmanager
 def processes(jobs: int | None) -> Iterator[Executor | None]:
-    """Worker processes for the command line. They stop at once on Ctrl-C, and when their parent is killed."""
+    """Provide `jobs` worker processes for the command line, by default one a core, or None for a single job.
+
+    They stop at once on Ctrl-C, and when their parent is killed.
+    """
     count = jobs or usable_cores()
     keep_freed_memory()
     if count == 1:
         yield None
         return
+    if os.name == "nt":
+        count = min(count, _MOST_WINDOWS_WORKERS)
     context = multiprocessing.get_context(START_METHOD)
-    pool = _OwnPool(min(count, _MOST_WINDOWS_WORKERS) if os.name == "nt" else count, context, _start_worker)
+    pool = _CommandPool(max_workers=count, mp_context=context, initializer=_start_worker)
     try:
         yield pool
     except BaseException:
@@ -136,6 +178,8 @@ def processes(jobs: int | None) -> Iterator[Executor | None]:
 
 
 def _start_worker() -> None:
+    """Set up a new worker to ignore Ctrl-C, and to leave no partial file when its parent stops it or dies."""
+
     def leave(*_: object) -> None:
         abandon_writing()
         os._exit(1)
@@ -152,10 +196,12 @@ def _start_worker() -> None:
 
 
 def keep_freed_memory() -> None:
-    """By default glibc returns each large array to the system, and must then fault its pages in again."""
+    """Tell glibc to keep freed memory for the next array.
+
+    By default it returns each large array to the system, and must then fault its pages in again.
+    """
     if sys.platform == "linux":
-        trim_threshold, mmap_threshold = -1, -3
-        with suppress(AttributeError, OSError):
+        with suppress(AttributeError, OSError):  # Other C libraries may lack `mallopt`.
             library = ctypes.CDLL(None)
-            library.mallopt(mmap_threshold, 32 << 20)
-            library.mallopt(trim_threshold, 64 << 20)
+            library.mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_ARRAY_BYTES)
+            library.mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE_BYTES)

@@ -16,22 +16,30 @@ from organtool.loader.sets.source import open_source
 
 @dataclass(frozen=True)
 class Source:
+    """What the user asked to work on: a path, how to read it, and which part of it is wanted."""
+
     path: Path
-    release: Path | None = None
-    ranks: Sequence[str] = ()
-    files: Sequence[str] = ()
-    definition: str | None = None
+    release: Path | None = None  # a separate release, where `path` is one attack
+    ranks: Sequence[str] = ()  # patterns; none means all
+    files: Sequence[str] = ()  # patterns; none means all
+    definition: str | None = None  # which one of a folder or a package
     use_definition: bool = True
 
     @classmethod
     def of(
         cls, path: PathLike, ranks: Sequence[str], files: Sequence[str], definition: str | None, use_definition: bool
     ) -> Self:
-        """From the arguments of a library function, where one pattern may stand for a list."""
-        ranks, files = ([patterns] if isinstance(patterns, str) else patterns for patterns in (ranks, files))
-        return cls(Path(path), None, ranks, files, definition, use_definition)
+        """Make a source from the arguments of a library function, where one pattern may stand for a list."""
+        return cls(
+            Path(path),
+            ranks=[ranks] if isinstance(ranks, str) else ranks,
+            files=[files] if isinstance(files, str) else files,
+            definition=definition,
+            use_definition=use_definition,
+        )
 
     def open(self) -> SampleSet:
+        """Read the whole set. `ranks` and `files` are not applied here."""
         return open_source(
             self.path,
             release=self.release,
@@ -43,6 +51,8 @@ class Source:
 
 @dataclass(frozen=True)
 class Plan:
+    """A set that has been read, and its joints, each with the stem of its output files."""
+
     path: Path
     sample_set: SampleSet
     every_joint: list[Joint]
@@ -50,7 +60,7 @@ class Plan:
 
 
 def by_attack(joints: list[Joint]) -> list[list[Joint]]:
-    """The joints of an attack go to one worker, which reads the attack once."""
+    """Group joints by their attack. A group goes to one worker, which reads the attack once."""
     groups: dict[Attack, list[Joint]] = defaultdict(list)
     for joint in joints:
         groups[joint.attack].append(joint)
@@ -58,7 +68,10 @@ def by_attack(joints: list[Joint]) -> list[list[Joint]]:
 
 
 def make_plan(source: Source) -> Plan:
+    """Read a source, and find, name and select its joints."""
     sample_set = source.open()
-    joints = find_joints(sample_set)
-    name_outputs(joints)  # before narrowing, so that a joint's name is the same in every run
-    return Plan(source.path, sample_set, joints, select(joints, source.ranks, source.files))
+    every_joint = find_joints(sample_set)
+    # Naming comes before narrowing, so that a joint's name is the same in every run.
+    name_outputs(every_joint)
+    wanted = select(every_joint, source.ranks, source.files)
+    return Plan(source.path, sample_set, every_joint=every_joint, joints=wanted)

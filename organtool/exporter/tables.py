@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import math
 import os
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from organtool.table import FORMAT_VERSION, Table
 
 SUFFIXES = {TableFormat.BINARY: ".otab", TableFormat.JSON: ".otab.json", TableFormat.CSV: ".otab.csv"}
 ENCODERS = {TableFormat.BINARY: binary.encode, TableFormat.JSON: text.encode_json, TableFormat.CSV: text.encode_csv}
+# Each format is known by how it starts. A spreadsheet may put the first line of a CSV file in quotes.
 _DECODERS = {
     binary.MAGIC: binary.decode,
     b"{": text.decode_json,
@@ -22,6 +24,8 @@ _DECODERS = {
     b'"# format_version=': text.decode_csv,
 }
 _REMEDY = "Make it again with 'organtool align'"
+# This much of a text table's start holds its fingerprints, however it was saved.
+_HEADER_REACH_BYTES = 4096
 
 
 def write_table(table: Table, path: str | os.PathLike[str], *, format: str | None = None) -> None:
@@ -29,20 +33,25 @@ def write_table(table: Table, path: str | os.PathLike[str], *, format: str | Non
     path = Path(path)
     by_suffix = {".json": "json", ".csv": "csv"}.get(path.suffix.lower(), "binary")
     encode = ENCODERS[choice(TableFormat, format or by_suffix)]
-    if path.is_file() and path.stat().st_size and not _is_replaceable(loose_file(path).start(4096)):
+    if path.is_file() and path.stat().st_size and not _is_replaceable(loose_file(path).start(_HEADER_REACH_BYTES)):
         raise UsageError("is not a table, so it is not replaced", "Choose another name", str(path))
     write_whole(path, encode(table))
 
 
-def _is_replaceable(start: bytes) -> bool:
-    return start.startswith(binary.MAGIC) or (is_table(start) and b"attack_fingerprint" in start)
+def _is_replaceable(first_bytes: bytes) -> bool:
+    """Tell whether a file is surely a table, and not some other JSON such as an index."""
+    if first_bytes.startswith(binary.MAGIC):
+        return True
+    return is_table(first_bytes) and b"attack_fingerprint" in first_bytes
 
 
-def is_table(start: bytes) -> bool:
-    return _without_mark(start).startswith(tuple(_DECODERS))
+def is_table(first_bytes: bytes) -> bool:
+    """Tell whether a file's first bytes are those of a table, in any format. Any JSON object passes."""
+    return _as_plain_utf8(first_bytes).startswith(tuple(_DECODERS))
 
 
-def _without_mark(data: bytes) -> bytes:
+def _as_plain_utf8(data: bytes) -> bytes:
+    """Undo what an editor may have done to a text table: UTF-16, a byte order mark, and space at the start."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", "replace").encode()
     return data.removeprefix(codecs.BOM_UTF8).lstrip()
@@ -55,7 +64,8 @@ def read_table(path: str | os.PathLike[str]) -> Table:
 
 
 def decode_table(data: bytes, name: str) -> Table:
-    data = _without_mark(data)
+    """Decode and check a table in any format. `name` is the file that an `InputError` names."""
+    data = _as_plain_utf8(data)
     decode = next((decode for start, decode in _DECODERS.items() if data.startswith(start)), None)
     if decode is None:
         raise InputError("is not a table", "Give a file that 'organtool align' wrote", name)
@@ -76,13 +86,19 @@ def decode_table(data: bytes, name: str) -> Table:
 
 
 def _is_consistent(table: Table) -> bool:
+    """Tell whether a table keeps the rules of docs/formats.md, on which a look-up relies to stay in bounds."""
+    if min(table.attack_rate, table.release_rate, table.offset_scale, table.fade_frames) <= 0:
+        return False
+    is_hop_a_power_of_two = table.hop_frames.bit_count() == 1
+    if not is_hop_a_power_of_two or not 0 < table.wrap_frames <= table.covered_frames:
+        return False
+    if len(table.cells) != math.ceil(table.covered_frames / table.hop_frames):
+        return False
+    # A text table can hold numbers that the binary format has no room for.
     return (
-        min(table.attack_rate, table.release_rate, table.offset_scale, table.fade_frames) > 0
-        and table.hop_frames.bit_count() == 1
-        and 0 < table.wrap_frames <= table.covered_frames
-        and len(table.cells) == -(-table.covered_frames // table.hop_frames)
-        and 0 <= table.period_frames < 1 << 32
-        and all(0 <= digest < 1 << 64 for digest in (table.attack_fingerprint, table.release_fingerprint))
+        0 <= table.period_frames < binary.COUNT_LIMIT
+        and 0 <= table.attack_fingerprint < binary.FINGERPRINT_LIMIT
+        and 0 <= table.release_fingerprint < binary.FINGERPRINT_LIMIT
         and bool(table.loops)
-        and all(0 <= start < end < 1 << 32 for start, end in table.loops)
+        and all(0 <= start < end < binary.COUNT_LIMIT for start, end in table.loops)
     )

@@ -1,4 +1,7 @@
-"""The conformance kit under fixtures/. Run this module with a new folder to make one."""
+"""Make the conformance kit: tables, their audio, and the answers that an engine's reader must give.
+
+Run this module with a new folder to make one. The kit under fixtures/ is never remade.
+"""
 
 import json
 import struct
@@ -6,7 +9,7 @@ import sys
 import zlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,98 +18,177 @@ from organtool.correlator.build import build_table, choose_start
 from organtool.correlator.period import with_period
 from organtool.exporter import binary
 from organtool.loader.audio.formats import open_recording
+from organtool.loader.audio.recording import Recording
 from organtool.output import write_whole
 from organtool.player.crossfade import aligned_key_off
 from organtool.player.voice import LoopPath
-from organtool.player.voice import Voice as Playing
+from organtool.player.voice import Voice as PlayingVoice
 from organtool.settings import Settings
 from organtool.sounds import Note, Tail, looped_note
 from organtool.synth.pipe import Sample, Voice, synthesise
 from organtool.synth.wav import split, wav_bytes
 from organtool.table import Table
 
-_PIPE = Voice(57.1, rate=22_050, hold_s=1.0, release_s=0.25, marker_delay_s=0.004, loop_count=2, seed=7)
-# Each case's release, its settings, and the positions that its table covers.
-_CASES = {
-    "two-loops": ("pipe.wav", Settings(), None),
-    "lead-in": ("pipe.wav", Settings(lead_in_s=0.04), None),
-    "hold-limit": ("pipe.wav", Settings(fade_s=0.02), 3000),
-    "other-rate": ("release-32k.wav", Settings(), None),
-}
+# The pipe is short and its rate low, so that the kit stays small. Its marker is late, so that a lead-in is used.
+_PIPE = Voice(note=57.1, rate=22_050, hold_s=1.0, release_s=0.25, marker_delay_s=0.004, loop_count=2, seed=7)
+_OTHER_RATE_PIPE = replace(_PIPE, rate=32_000, marker_delay_s=-0.03)
+_PIPE_FILE = "pipe.wav"
+_OTHER_RATE_FILE = "release-32k.wav"
+# This much of each key-off is saved, which is longer than any of the fades.
 _HEARD_FRAMES = 1000
+_DECIMALS = 6
+
+# These are the codes with which the readers refuse a table.
+_NOT_A_TABLE = 1
+_NEWER_VERSION = 2
+_DAMAGED = 3
+# These are the places of some fields in a binary table, from docs/formats.md.
+_BYTE_OF = {
+    "format_version": 8,
+    "cell_count": 16,
+    "attack_rate": 20,
+    "hop_frames": 28,
+    "covered_frames": 32,
+    "wrap_frames": 36,
+    "offset_scale": 48,
+    "first_loop_end": 100,
+}
+_A_BYTE_AMONG_THE_CELLS = 150
+
+
+class _Case(NamedTuple):
+    """One table of the kit. Its attack is always `_PIPE_FILE`."""
+
+    release_file: str
+    settings: Settings
+    reach_frames: int | None = None  # the positions that it covers, where a hold limit ends it early
+
+
+_CASES = {
+    "two-loops": _Case(_PIPE_FILE, Settings()),
+    "lead-in": _Case(_PIPE_FILE, Settings(lead_in_s=0.04)),
+    "hold-limit": _Case(_PIPE_FILE, Settings(fade_s=0.02), reach_frames=3000),
+    "other-rate": _Case(_OTHER_RATE_FILE, Settings()),
+}
 
 
 def write_kit(folder: Path) -> None:
-    files = {
-        "pipe.wav": synthesise(_PIPE),
-        "release-32k.wav": split(synthesise(replace(_PIPE, rate=32_000, marker_delay_s=-0.03)))[1],
+    """Write the whole kit into `folder`. Its kit.json lists the files and the answers."""
+    _, other_rate_release = split(synthesise(_OTHER_RATE_PIPE))
+    recordings = {
+        _PIPE_FILE: _write_sample(folder / _PIPE_FILE, synthesise(_PIPE)),
+        _OTHER_RATE_FILE: _write_sample(folder / _OTHER_RATE_FILE, other_rate_release),
     }
-    recordings = {}
-    for name, sample in files.items():
-        write_whole(folder / name, data := wav_bytes(sample))
-        recordings[name] = open_recording(name, memoryview(data))
-    pipe = recordings["pipe.wav"]
-    note, cases = with_period(looped_note(pipe.read(), pipe.rate, pipe.loops)), []
-    for name, (release, settings, reach_frames) in _CASES.items():
-        tail = Tail(recordings[release].read(), recordings[release].rate, recordings[release].marker_frame or 0)
-        table = build_table(note, tail, settings, choose_start(note, tail, settings), reach_frames=reach_frames)
-        write_whole(folder / f"{name}.otab", binary.encode(table))
-        cases.append(
-            {"table": f"{name}.otab", "attack": "pipe.wav", "release": release}
-            | _answers(folder, name, note, tail, table)
-        )
-    refused = _damaged((folder / "hold-limit.otab").read_bytes())
-    for name, (data, _) in refused.items():
-        write_whole(folder / "damaged" / f"{name}.otab", data)
-    rows = [{"table": f"damaged/{name}.otab", "code": code} for name, (_, code) in refused.items()]
-    write_whole(folder / "kit.json", (json.dumps({"cases": cases, "refused": rows}, indent=1) + "\n").encode())
+    pipe = recordings[_PIPE_FILE]
+    note = with_period(looped_note(pipe.read(), pipe.rate, pipe.loops))
+    cases = [_write_case(folder, name, note, recordings[case.release_file]) for name, case in _CASES.items()]
+
+    refused = []
+    shortest_table = (folder / "hold-limit.otab").read_bytes()
+    for name, (data, code) in _damaged_tables(shortest_table).items():
+        path = f"damaged/{name}.otab"
+        write_whole(folder / path, data)
+        refused.append({"table": path, "code": code})
+    answers = json.dumps({"cases": cases, "refused": refused}, indent=1)
+    write_whole(folder / "kit.json", f"{answers}\n".encode())
 
 
-def _answers(folder: Path, name: str, note: Note, tail: Tail, table: Table) -> dict[str, Any]:
-    covered = table.covered_frames
-    positions = [0, 0.25, 700, table.hop_frames * 40 - 0.5, covered - 1, covered, covered + 1234.75, 2.0**33 + 0.5]
-    lookups = [
-        {"position": at} | {key: round(value, 6) for key, value in table.lookup(at)._asdict().items()}
-        for at in positions
-    ]
-    key_offs = []
-    for number, (position, curve) in enumerate(zip((900, 2500, 12_345, note.frames - 100), Curve, strict=True)):
-        key_off = aligned_key_off(table, note, position, curve)
-        voice = Playing(LoopPath(note.audio, note.loops), 0, 1.0, position, key_off, tail, tail.rate / note.rate)
-        sound, path = voice.whole(2)[:, position:][:, :_HEARD_FRAMES], f"key-offs/{name}-{number + 1}.wav"
-        write_whole(folder / path, wav_bytes(Sample(sound.T, note.rate, (), None, 0)))
-        elapsed = np.array([0, table.fade_frames // 3, table.fade_frames - 1, table.fade_frames])
-        gains = np.round(np.column_stack([elapsed, *key_off.gains(elapsed)]), 6).tolist()
-        key_offs.append({"position": position, "curve": curve.value, "audio": path, "gains": gains})
+def _write_sample(path: Path, sample: Sample) -> Recording:
+    """Write a sample and open it again, so that the answers are for the 16-bit audio that an engine will read."""
+    data = wav_bytes(sample)
+    write_whole(path, data)
+    return open_recording(path.name, memoryview(data))
+
+
+def _write_case(folder: Path, name: str, note: Note, release: Recording) -> dict[str, Any]:
+    """Write one case's table and key-offs, and return its entry in kit.json."""
+    case = _CASES[name]
+    tail = Tail(release.read(), release.rate, release.marker_frame or 0)
+    start_frame = choose_start(note, tail, case.settings)
+    table = build_table(note, tail, case.settings, start_frame, reach_frames=case.reach_frames)
+    write_whole(folder / f"{name}.otab", binary.encode(table))
     return {
+        "table": f"{name}.otab",
+        "attack": _PIPE_FILE,
+        "release": case.release_file,
         "loops": table.loops,
         "attack_fingerprint": f"{table.attack_fingerprint:016x}",
         "release_fingerprint": f"{table.release_fingerprint:016x}",
-        "lookups": lookups,
-        "key_offs": key_offs,
+        "lookups": _lookups(table),
+        "key_offs": _write_key_offs(folder, name, note, tail, table),
     }
 
 
-def _damaged(good: bytes) -> dict[str, tuple[bytes, int]]:
-    """Each with the code that the readers give."""
+def _lookups(table: Table) -> list[dict[str, float]]:
+    """Return the table's entries at the positions where a reader is most likely to go wrong."""
+    positions = [
+        0,
+        0.25,
+        700,
+        table.hop_frames * 40 - 0.5,  # just before the edge of a cell
+        table.covered_frames - 1,
+        table.covered_frames,  # the first that folds back
+        table.covered_frames + 1234.75,
+        2.0**33 + 0.5,  # too large for 32 bits
+    ]
+    lookups = []
+    for position in positions:
+        entry = table.lookup(position)._asdict()
+        lookups.append({"position": position} | {field: round(value, _DECIMALS) for field, value in entry.items()})
+    return lookups
 
-    def changed(at: int, value: int) -> bytes:
-        body = good[:at] + struct.pack("<I", value) + good[at + 4 : -4]
-        return body + struct.pack("<I", zlib.crc32(body))
 
+def _write_key_offs(folder: Path, name: str, note: Note, tail: Tail, table: Table) -> list[dict[str, Any]]:
+    """Write the sound of one key-off for each curve, and return their entries in kit.json."""
+    # Two lie in the attack and one in the sustain. The last one fades across the end of the loop.
+    positions = (900, 2500, 12_345, note.frames - 100)
+    elapsed_frames = np.array([0, table.fade_frames // 3, table.fade_frames - 1, table.fade_frames])
+    entries = []
+    for number, (position, curve) in enumerate(zip(positions, Curve, strict=True), 1):
+        key_off = aligned_key_off(table, note, position, curve)
+        voice = PlayingVoice(
+            LoopPath(note.audio, note.loops),
+            start_frame=0,
+            step=1.0,
+            held_frames=position,
+            key_off=key_off,
+            tail=tail,
+            release_step=tail.rate / note.rate,
+        )
+        sound = voice.whole(len(note.audio))[:, position : position + _HEARD_FRAMES]
+        path = f"key-offs/{name}-{number}.wav"
+        write_whole(folder / path, wav_bytes(Sample(sound.T, note.rate, loops=(), marker_frame=None, note=0)))
+
+        held_gains, release_gains = key_off.gains(elapsed_frames)
+        gains = np.round(np.column_stack([elapsed_frames, held_gains, release_gains]), _DECIMALS)
+        entries.append({"position": position, "curve": curve.value, "audio": path, "gains": gains.tolist()})
+    return entries
+
+
+def _damaged_tables(good: bytes) -> dict[str, tuple[bytes, int]]:
+    """Damage a table in each way that a reader must notice. Returns, by name, the bytes and the reader's code."""
+
+    def with_field(name: str, value: int) -> bytes:
+        """Change one field and mend the checksum, so that a reader must find the fault in the field itself."""
+        body = bytearray(good[:-4])
+        struct.pack_into("<I", body, _BYTE_OF[name], value)
+        return bytes(body) + struct.pack("<I", zlib.crc32(body))
+
+    one_bit_flipped = bytearray(good)
+    one_bit_flipped[_A_BYTE_AMONG_THE_CELLS] ^= 1
     return {
-        "not-a-table": (b"RIFF" + good[4:], 1),
-        "newer-version": (changed(8, 2), 2),
-        "cut-short": (good[:-8], 3),
-        "a-byte-too-long": (good + b"\0", 3),
-        "bad-checksum": (good[:150] + bytes([good[150] ^ 1]) + good[151:], 3),
-        "huge-cell-count": (changed(16, 0xFFFFFFFF), 3),
-        "no-rate": (changed(20, 0), 3),
-        "hop-not-a-power-of-two": (changed(28, 33), 3),
-        "too-few-cells": (changed(32, 1 << 20), 3),
-        "wrap-past-coverage": (changed(36, 1 << 20), 3),
-        "no-offset-scale": (changed(48, 0), 3),
-        "backward-loop": (changed(100, 5), 3),
+        "not-a-table": (b"RIFF" + good[4:], _NOT_A_TABLE),
+        "newer-version": (with_field("format_version", 2), _NEWER_VERSION),
+        "cut-short": (good[:-8], _DAMAGED),
+        "a-byte-too-long": (good + b"\0", _DAMAGED),
+        "bad-checksum": (bytes(one_bit_flipped), _DAMAGED),
+        "huge-cell-count": (with_field("cell_count", 0xFFFFFFFF), _DAMAGED),
+        "no-rate": (with_field("attack_rate", 0), _DAMAGED),
+        "hop-not-a-power-of-two": (with_field("hop_frames", 33), _DAMAGED),
+        "too-few-cells": (with_field("covered_frames", 1 << 20), _DAMAGED),
+        "wrap-past-coverage": (with_field("wrap_frames", 1 << 20), _DAMAGED),
+        "no-offset-scale": (with_field("offset_scale", 0), _DAMAGED),
+        "backward-loop": (with_field("first_loop_end", 5), _DAMAGED),
     }
 
 
