@@ -1,4 +1,4 @@
-"""organtool align"""
+"""The command `organtool align`: its options, and what it prints."""
 
 from collections import Counter
 from pathlib import Path
@@ -16,8 +16,14 @@ from organtool.cli.terminal import counted, finish, say
 from organtool.cli.workers import working
 from organtool.correlator.survey import CLEAR_GAIN_DB
 from organtool.errors import NothingToAlignError
+from organtool.jobs.align.index import Aligned
 from organtool.jobs.align.run import Run, plan_alignment, run_alignment
 from organtool.jobs.align.worker import AlignJob
+from organtool.loader.model import Joint
+
+# The summary names only so many of each, so that it fits on a screen. The index has them all.
+_MOST_SKIP_CAUSES = 4
+_MOST_WORST_JOINTS = 5
 
 
 def align(
@@ -36,7 +42,13 @@ def align(
 
     Exits with 1 if a file is missing or damaged, and with 2 for a wrong call.
     """
-    job = AlignJob(out, alignment.settings, table_format, curve if previews else None, plot_format if plots else None)
+    job = AlignJob(
+        out=out,
+        settings=alignment.settings,
+        format=table_format,
+        previews=curve if previews else None,
+        plots=plot_format if plots else None,
+    )
     with locked(out):
         try:
             plan = announced(plan_alignment(chosen.wanted, out))
@@ -50,21 +62,45 @@ def align(
 
 
 def print_summary(run: Run, out: Path) -> None:
+    """Print how many joints were aligned, how well they fit, and where the index is."""
+    _print_counts(run)
+    if aligned := results(run.pairs):
+        _print_worst(aligned)
+        _print_lead_ins([row for _, row in aligned])
+    warned = sum(bool(outcome.notices) for _, outcome in run.pairs)
+    warnings = f", with warnings for {counted(warned, 'joint')}" if warned else ""
+    say(f"Index: {out / 'index.json'}{warnings}")
+
+
+def _print_counts(run: Run) -> None:
+    """Print the number of joints of each status, and the commonest causes of skipping."""
     counts = Counter(outcome.status for _, outcome in run.pairs)
+    tally = ", ".join(f"{counts[status]:,} {status}" for status in Status)
     unchanged = f" ({run.unchanged:,} unchanged since the last run)" if run.unchanged else ""
-    say(", ".join(f"{counts[status]:,} {status}" for status in Status) + f"{unchanged}.")
-    for cause, count in Counter(problem.cause for problem in problems(run.pairs, Status.SKIPPED)).most_common(4):
+    say(f"{tally}{unchanged}.")
+    causes = Counter(problem.cause for problem in problems(run.pairs, Status.SKIPPED))
+    for cause, count in causes.most_common(_MOST_SKIP_CAUSES):
         say(f"  {count:,} skipped: {cause}")
 
-    aligned = results(run.pairs)
-    if aligned:
-        say(f"Mean mismatch {mean(row.mismatch_db for _, row in aligned):.1f} dB (lower is better). Worst:")
-        for joint, row in sorted(aligned, key=lambda pair: -pair[1].mismatch_db)[:5]:
-            say(f"  {row.mismatch_db:6.1f} dB  {joint.label}")
-    if gains := [gain for _, row in aligned if (gain := row.lead_in_gain_db or 0) >= CLEAR_GAIN_DB]:
-        say(f"Late markers: --lead-in 40ms would improve about {counted(len(gains), 'joint')}, typically by "
-            f"{median(gains):.0f} dB. For a stock engine, see 'organtool fix'.")  # fmt: skip
-    if moved := sum(row.start_frame < row.marker_frame for _, row in aligned):
-        say(f"Lead-in: used for {counted(moved, 'joint')}.")
-    warned = sum(bool(outcome.notices) for _, outcome in run.pairs)
-    say(f"Index: {out / 'index.json'}" + (f", with warnings for {counted(warned, 'joint')}" if warned else ""))
+
+def _print_worst(aligned: list[tuple[Joint, Aligned]]) -> None:
+    """Print the mean mismatch, and the joints that fit worst."""
+    mean_db = mean(row.mismatch_db for _, row in aligned)
+    say(f"Mean mismatch {mean_db:.1f} dB (lower is better). Worst:")
+    worst_first = sorted(aligned, key=lambda pair: pair[1].mismatch_db, reverse=True)
+    for joint, row in worst_first[:_MOST_WORST_JOINTS]:
+        say(f"  {row.mismatch_db:6.1f} dB  {joint.label}")
+
+
+def _print_lead_ins(rows: list[Aligned]) -> None:
+    """Print how many joints a lead-in would clearly improve, and how many used one."""
+    gains_db = [row.lead_in_gain_db or 0 for row in rows]
+    clear_gains_db = [gain_db for gain_db in gains_db if gain_db >= CLEAR_GAIN_DB]
+    if clear_gains_db:
+        say(
+            f"Late markers: --lead-in 40ms would improve about {counted(len(clear_gains_db), 'joint')}, "
+            f"typically by {median(clear_gains_db):.0f} dB. For a stock engine, see 'organtool fix'."
+        )
+    led_in = sum(row.start_frame < row.marker_frame for row in rows)
+    if led_in:
+        say(f"Lead-in: used for {counted(led_in, 'joint')}.")

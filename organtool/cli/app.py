@@ -14,7 +14,8 @@ from organtool import __version__
 from organtool.cli.terminal import warn
 from organtool.errors import NothingToAlignError, UsageError, explained
 
-# Each is the function of that name in the module of that name.
+# Each command, with its line in --help. It is the function of that name in the module of that name, and that
+# function's docstring is its own help text.
 COMMANDS = {
     "demo": "Synthesise a small organ, and run the whole job on it.",
     "play": "Play a set in the browser, hear its faults and mend them.",
@@ -34,6 +35,7 @@ COMMANDS = {
 
 
 def run(arguments: Sequence[str]) -> None:
+    """Run one command. An error becomes a message and an exit code: 2 for a wrong call, and else 1."""
     try:
         # Typer would expand a * on Windows, where the shell leaves patterns to us.
         make_app(arguments)(args=arguments, prog_name="organtool", windows_expand_args=False)
@@ -46,37 +48,60 @@ def run(arguments: Sequence[str]) -> None:
 
 
 def make_app(arguments: Sequence[str]) -> typer.Typer:
+    """Build the Typer application, in which only the command that `arguments` call is the real one."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_main)
     called = next((word for word in arguments if not word.startswith("-")), None)
     for name, summary in COMMANDS.items():
-        command = getattr(import_module(f"organtool.cli.{name}"), name) if name == called else lambda: None
-        app.command(name, short_help=summary)(_with_groups_spelled_out(command))
+        command = _load_command(name) if name == called else _placeholder
+        app.command(name, short_help=summary)(command)
     return app
 
 
+def _placeholder() -> None:
+    """Stand in for a command that is not called, so that it is listed without being imported."""
+
+
+def _load_command(name: str) -> Callable[..., None]:
+    """Import a command, and make it ready for Typer."""
+    module = import_module(f"organtool.cli.{name}")
+    return _with_groups_spelled_out(getattr(module, name))
+
+
 def _with_groups_spelled_out(command: Callable[..., None]) -> Callable[..., None]:
-    """A parameter that is a dataclass stands for all of its fields, which Typer must see one by one."""
-    own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        name: one.annotation for name, one in own.items() if dataclasses.is_dataclass(one.annotation)
-    }
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    """Wrap a command so that Typer sees each field of its option groups as a parameter.
+
+    A group is a parameter whose type is a dataclass, such as `SetOptions`. Commands share options through groups,
+    which Typer does not know. The wrapper gathers the fields' values into the dataclass again.
+    """
+    groups: dict[str, Any] = {}
+    parameters = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+        else:
+            parameters.append(parameter)
+    for group in groups.values():
+        parameters.extend(inspect.signature(group).parameters.values())
+    # Typer takes arguments in this order, and SOURCE must be the first.
+    parameters.sort(key=lambda parameter: parameter.name != "source")
 
     @wraps(command)
-    def call(**values: Any) -> None:
-        made = {name: group(**{key: values.pop(key) for key in members[name]}) for name, group in groups.items()}
-        command(**made, **values)
+    def wrapper(**values: Any) -> None:
+        for name, group in groups.items():
+            members = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            values[name] = group(**members)
+        command(**values)
 
-    flat = [one for name, one in own.items() if name not in groups]
-    flat += [one for group in members.values() for one in group.values()]
-    flat.sort(key=lambda one: one.name != "source")  # the first argument
-    call.__signature__ = inspect.Signature([one.replace(kind=one.KEYWORD_ONLY) for one in flat])  # type: ignore[attr-defined]
-    call.__annotations__ = {one.name: one.annotation for one in flat}
-    return call
+    # Only keyword parameters may mix those that have defaults with those that have none.
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    wrapper.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
 
 
 def _print_version(wanted: bool) -> None:
+    """Print the version and exit, if --version was given."""
     if wanted:
         print(f"organtool {__version__}")
         raise typer.Exit

@@ -1,4 +1,4 @@
-"""organtool check"""
+"""The command `organtool check`: its options, and what it prints."""
 
 from collections import Counter
 from itertools import groupby
@@ -14,7 +14,11 @@ from organtool.cli.workers import working
 from organtool.errors import InputError
 from organtool.jobs.check import Examination, examine
 
-_SHOWN = {"error": 20, "warning": 10, "note": 3}
+# Without --all, only so many findings of one kind are listed: the more serious, the more.
+_MOST_FINDINGS = {"error": 20, "warning": 10, "note": 3}
+# Findings of one kind may each have a remedy of their own, so these are cut short too.
+_MOST_REMEDIES = 6
+_MOST_REMEDIES_WITH_ALL = 20
 
 
 def check(
@@ -31,7 +35,7 @@ def check(
     """
     settings = lengths.settings
     try:
-        plan = chosen.plan(warns=False)
+        plan = chosen.plan(warns=False)  # The warnings will be among the findings.
     except InputError as error:
         examination = Examination.of_unreadable(error, engine)
     else:
@@ -47,21 +51,27 @@ def check(
 
 
 def _print_findings(findings: list[Finding], show_all: bool) -> None:
+    """Print sorted findings, with a heading and the remedies for each kind."""
     for (severity, code), group in groupby(findings, lambda finding: (finding.severity, finding.code)):
-        members = list(group)
-        lines, title = [f"{finding.path}: {finding.message}" for finding in members], CODES[code][0]
-        say(f"{severity.upper()} {code} ({len(lines):,}): {title}")
-        for line in abridged(lines, len(lines) if show_all else _SHOWN[severity], "; --all lists them"):
+        of_kind = list(group)
+        heading = CODES[code][0]
+        say(f"{severity.upper()} {code} ({len(of_kind):,}): {heading}")
+        lines = [f"{finding.path}: {finding.message}" for finding in of_kind]
+        if not show_all:
+            lines = abridged(lines, _MOST_FINDINGS[severity], hint="; --all lists them")
+        for line in lines:
             say(f"  {line}")
-        for remedy in abridged(list(dict.fromkeys(finding.remedy for finding in members)), 20 if show_all else 6):
+        remedies = list(dict.fromkeys(finding.remedy for finding in of_kind))
+        for remedy in abridged(remedies, _MOST_REMEDIES_WITH_ALL if show_all else _MOST_REMEDIES):
             say(f"  Remedy: {remedy}")
         say()
 
 
 def print_tally(examination: Examination) -> None:
+    """Print how the average key-off sounds, and the number of findings of each severity."""
     if heard := examination.heard:
         figures = f"dips by {heard.dip_percent:.1f} % and clicks by {heard.click_percent:.1f} %"
         say(f"In {examination.engine.label} (--engine {examination.engine}), the average key-off {figures}.")
     counts = Counter(finding.severity for finding in examination.findings)
-    tally = ", ".join(counted(counts[severity], severity) for severity in _SHOWN)
+    tally = ", ".join(counted(counts[severity], severity) for severity in _MOST_FINDINGS)
     say(f"{counted(len(examination.pairs), 'joint')}: {tally}.")

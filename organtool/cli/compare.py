@@ -1,7 +1,7 @@
-"""organtool compare"""
+"""The command `organtool compare`: its options, and what it prints."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +14,7 @@ from organtool.cli.workers import working
 from organtool.jobs.compare.run import comparison, score_methods
 from organtool.measures.scores import METHOD_LABELS, ZONES
 
+# Each score that is printed, with its column's title.
 _COLUMNS = {
     "dip_percent": "dip %",
     "click_percent": "click %",
@@ -38,8 +39,9 @@ def compare(
 ) -> None:
     """Measure what alignment gains on your set, beside other methods."""
     if plot:
-        plot_kind(plot)  # before the long work
-    settings, plan = alignment.settings, chosen.plan()
+        plot_kind(plot)  # This refuses a wrong name before the long work.
+    settings = alignment.settings
+    plan = chosen.plan()
     with working("Comparing", jobs) as workers:
         pairs = score_methods(plan, settings, workers)
     if not results(pairs):
@@ -48,19 +50,24 @@ def compare(
     if as_json:
         print_json(result)
     else:
-        say(f"{result['name']}: {counted(result['joints'], 'joint')}. Lower is better.")
-        for zone in ZONES:
-            say()
-            rows = [
-                [METHOD_LABELS.get(name, name), *(f"{row[field]:.1f}" for field in _COLUMNS)]
-                for name, row in result[zone].items()
-            ]
-            print_table([f"in the {zone}", *_COLUMNS.values()], rows)
-        say()
-        say(_LEGEND)
+        _print_scores(result)
     if plot:
         from organtool.views.comparison_plot import write_comparison_plot  # noqa: PLC0415 (loads matplotlib)
 
         write_comparison_plot(result, plot)
         warn(f"Wrote {plot}")
     finish(problems(pairs))
+
+
+def _print_scores(result: dict[str, Any]) -> None:
+    """Print a table of every method's scores for each zone of the note, and what the scores mean."""
+    say(f"{result['name']}: {counted(result['joints'], 'joint')}. Lower is better.")
+    for zone in ZONES:
+        rows = []
+        for method, scores in result[zone].items():
+            figures = [f"{scores[score]:.1f}" for score in _COLUMNS]
+            rows.append([METHOD_LABELS.get(method, method), *figures])
+        say()
+        print_table([f"in the {zone}", *_COLUMNS.values()], rows)
+    say()
+    say(_LEGEND)

@@ -1,4 +1,4 @@
-"""organtool fix"""
+"""The command `organtool fix`: its options, and what it prints."""
 
 from statistics import mean
 from typing import Annotated
@@ -14,11 +14,13 @@ from organtool.jobs.fix.run import Fixed, FixOptions, run_fix
 from organtool.measures.hearing import Heard
 from organtool.mender.change import Change
 
-_SETTINGS = (
+_SETTINGS_ADVICE = (
     "GrandOrgue takes this for a new organ. To keep your voicing, MIDI settings and combinations, use "
     "File > Export Settings in the old one and File > Import Settings in the new."
 )
-_CACHE = "If you put the copy in the original's place, delete the organ's cache, or the old markers go on playing."
+_CACHE_ADVICE = (
+    "If you put the copy in the original's place, delete the organ's cache, or the old markers go on playing."
+)
 
 
 def fix(
@@ -40,8 +42,14 @@ def fix(
 
     Without a definition or --engine, it does only what helps in GrandOrgue.
     """
-    options = FixOptions(engine, opt.seconds(max_move) or 0, definition_only, replace_fades)
-    out, plan = opt.copy_folder(out, dry_run), chosen.plan()
+    options = FixOptions(
+        engine=engine,
+        most_s=opt.seconds(max_move) or 0,
+        definition_only=definition_only,
+        replaces_fades=replace_fades,
+    )
+    out = opt.copy_folder(out, dry_run)
+    plan = chosen.plan()
     with working("Fixing", jobs) as workers:
         fixed = run_fix(plan, out, options, workers)
     if as_json:
@@ -50,48 +58,72 @@ def fix(
         _print_changes(fixed, dry_run)
         for line in abridged([f"Left as it is: {notice}" for notice in fixed.left]):
             say(line)
-    for line in _closing(fixed, definition_only, plan.sample_set.kind == "GrandOrgue"):
-        (warn if as_json else say)(line)
+    tell = warn if as_json else say  # Standard output must then hold the JSON alone.
+    for line in _closing_lines(fixed, definition_only, is_grandorgue=plan.sample_set.kind == "GrandOrgue"):
+        tell(line)
     finish(fixed.problems)
 
 
-def _closing(fixed: Fixed, definition_only: bool, is_grandorgue: bool) -> list[str]:
+def _closing_lines(fixed: Fixed, definition_only: bool, is_grandorgue: bool) -> list[str]:
+    """Return the lines that say what was written, and how to start using it."""
     if not fixed.written:
         return ["Nothing was written."]
     if definition_only:
-        return [f"Wrote {fixed.written}. It plays from the folder of the original definition, unpacked.", _SETTINGS]
-    return [f"Wrote the copy to {fixed.written}.", *[_SETTINGS] * is_grandorgue, _CACHE]
+        where = f"Wrote {fixed.written}. It plays from the folder of the original definition, unpacked."
+        return [where, _SETTINGS_ADVICE]
+    lines = [f"Wrote the copy to {fixed.written}."]
+    if is_grandorgue:
+        lines.append(_SETTINGS_ADVICE)
+    return [*lines, _CACHE_ADVICE]
 
 
 def _print_changes(fixed: Fixed, dry_run: bool) -> None:
-    changes, label = fixed.changes, fixed.engine.label
+    """Print a row for each changed release, and then what the changes gain and cost on average."""
+    changes = fixed.changes
+    releases = counted(fixed.releases, "release")
     if not changes:
-        say(f"No change to any of {counted(fixed.releases, 'release')} would clearly help in {label}.")
+        say(f"No change to any of {releases} would clearly help in {fixed.engine.label}.")
         return
-    is_stock = fixed.engine is Engine.GRANDORGUE
-    titles = ["fade ms", "dip %", "stray ms"] if is_stock else ["mismatch dB", "dip %"]
-    print_table(
-        ["release", "ms earlier", *titles],
-        [[one.release.file.name, one.moved_ms, *_figures(one, is_stock)] for one in changes],
-    )
+    if fixed.engine is Engine.GRANDORGUE:
+        print_table(["release", "ms earlier", "fade ms", "dip %", "stray ms"], list(map(_grandorgue_row, changes)))
+    else:
+        print_table(["release", "ms earlier", "mismatch dB", "dip %"], list(map(_table_engine_row, changes)))
     verb = "Would change" if dry_run else "Changed"
-    before, after = Heard.mean_of(one.before for one in changes), Heard.mean_of(one.after for one in changes)
-    say(f"{verb} {len(changes):,} of {counted(fixed.releases, 'release')}. On these, in {label}:")
-    for name, old, new, unit in zip(
-        ("dip (the pluck)", "click", "stray from the recording"), before, after, ("%", "%", "ms"), strict=True
-    ):
-        say(f"  {name}: {old:.1f} to {new:.1f} {unit}")
-    if not is_stock:
-        before_db, after_db = mean(one.before_db for one in changes), mean(one.after_db for one in changes)
+    say(f"{verb} {len(changes):,} of {releases}. On these, in {fixed.engine.label}:")
+    _print_averages(changes, fixed.engine)
+
+
+def _print_averages(changes: list[Change], engine: Engine) -> None:
+    """Print the mean figures of the changed releases, before and after."""
+    before = Heard.mean_of(change.before for change in changes)
+    after = Heard.mean_of(change.after for change in changes)
+    say(f"  dip (the pluck): {before.dip_percent:.1f} to {after.dip_percent:.1f} %")
+    say(f"  click: {before.click_percent:.1f} to {after.click_percent:.1f} %")
+    say(f"  stray from the recording: {before.stray_ms:.1f} to {after.stray_ms:.1f} ms")
+    if engine is not Engine.GRANDORGUE:
+        before_db = mean(change.before_db for change in changes)
+        after_db = mean(change.after_db for change in changes)
         say(f"  mismatch: {before_db:.1f} to {after_db:.1f} dB")
         say("In GrandOrgue these markers can pluck more than the old ones. For it, use --engine grandorgue.")
-    if (later_ms := mean(change.moved_ms for change in changes)) >= 1:
+    # An earlier marker puts more of the held note before the decay.
+    later_ms = mean(change.moved_ms for change in changes)
+    if later_ms >= 1:
         say(f"These releases are heard {later_ms:.0f} ms later, on average.")
 
 
-def _figures(change: Change, is_stock: bool) -> list[str]:
-    dip = f"{change.before.dip_percent:.1f} > {change.after.dip_percent:4.1f}"
-    if not is_stock:
-        return [f"{change.before_db:.1f} > {change.after_db:5.1f}", dip]
+def _grandorgue_row(change: Change) -> list[object]:
+    """Return a change's row in the table for GrandOrgue."""
     fade = f"{change.from_fade_ms} > {change.to_fade_ms:3}" if change.to_fade_ms else f"{change.from_fade_ms}"
-    return [fade, dip, f"{change.before.stray_ms:.1f} > {change.after.stray_ms:4.1f}"]
+    stray = f"{change.before.stray_ms:.1f} > {change.after.stray_ms:4.1f}"
+    return [change.release.file.name, change.moved_ms, fade, _dip_cell(change), stray]
+
+
+def _table_engine_row(change: Change) -> list[object]:
+    """Return a change's row in the table for an engine that aligns well."""
+    mismatch = f"{change.before_db:.1f} > {change.after_db:5.1f}"
+    return [change.release.file.name, change.moved_ms, mismatch, _dip_cell(change)]
+
+
+def _dip_cell(change: Change) -> str:
+    """Format the dip before and after a change."""
+    return f"{change.before.dip_percent:.1f} > {change.after.dip_percent:4.1f}"

@@ -1,4 +1,4 @@
-"""organtool header"""
+"""The command `organtool header`: its options, and what it prints."""
 
 import sys
 from importlib.resources import files
@@ -13,4 +13,5 @@ def header(
     language: Annotated[Literal["c", "rust", "js"], typer.Option(help="The one for C serves C++ too.")] = "c",
 ) -> None:
     """Print the table reader for an engine: one file, without dependencies."""
-    sys.stdout.buffer.write((files("organtool.exporter") / "readers" / _FILES[language]).read_bytes())
+    reader = files("organtool.exporter") / "readers" / _FILES[language]
+    sys.stdout.buffer.write(reader.read_bytes())

@@ -1,7 +1,6 @@
-"""organtool inspect"""
+"""The command `organtool inspect`: its options, and what it prints."""
 
 from collections import defaultdict
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,10 @@ from organtool.exporter.text import header
 from organtool.jobs.inspect import describe_set
 from organtool.joint_audio import JointOpener
 from organtool.loader.files import loose_file
-from organtool.loader.model import Pipe
+from organtool.loader.model import Attack, Pipe
+
+# More hold limits than this are shown as a range, to keep their column narrow.
+_MOST_HOLD_LIMITS = 2
 
 
 def inspect(chosen: SetOptions, as_json: opt.AsJson = False) -> None:
@@ -35,6 +37,7 @@ def inspect(chosen: SetOptions, as_json: opt.AsJson = False) -> None:
 
 
 def _print_table_header(path: Path, as_json: bool) -> None:
+    """Print all fields of a table but its cells."""
     fields = header(read_table(path))
     if as_json:
         print_json(fields)
@@ -44,31 +47,42 @@ def _print_table_header(path: Path, as_json: bool) -> None:
 
 
 def _print_sample(pipe: Pipe) -> None:
-    opener, attack = JointOpener(), pipe.attacks[0]
+    """Print the format, the marks and the pitch of a single sample."""
+    opener = JointOpener()
+    attack = pipe.attacks[0]
     recording = opener.reader.recording(attack.file)
-    measured = None
-    with suppress(NothingToAlignError):
-        period_frames = opener.note(attack)[0].period_frames
-        measured = period_frames and recording.rate / period_frames
+    measured_hz = _measured_pitch_hz(opener, attack)
 
-    def frame(number: int) -> str:
-        return f"{number} ({number / recording.rate:.3f}s)"
+    def with_time(frame: int) -> str:
+        return f"{frame} ({frame / recording.rate:.3f}s)"
+
+    def print_row(name: str, value: str) -> None:
+        say(f"  {name:16}{value}")
 
     say(f"{recording.name}: {recording.format}, {recording.rate} Hz, {counted(recording.channels, 'channel')}")
-    rows = [
-        ("frames", frame(recording.frames)),
-        *(("loop", f"{frame(start)} to {frame(end)}") for start, end in recording.loops),
-        *([] if recording.loops else [("loop", "none")]),
-        ("release marker", "none" if recording.marker_frame is None else frame(recording.marker_frame)),
-        ("pitch tag", f"{recording.pitch_hz:.2f} Hz" if recording.pitch_hz else "none"),
-        ("measured pitch", f"{measured:.2f} Hz" if measured else "none"),
-        *(("warning", notice.text) for notice in recording.notices),
-    ]
-    for name, value in rows:
-        say(f"  {name:16}{value}")
+    print_row("frames", with_time(recording.frames))
+    for start, end in recording.loops:
+        print_row("loop", f"{with_time(start)} to {with_time(end)}")
+    if not recording.loops:
+        print_row("loop", "none")
+    print_row("release marker", "none" if recording.marker_frame is None else with_time(recording.marker_frame))
+    print_row("pitch tag", f"{recording.pitch_hz:.2f} Hz" if recording.pitch_hz else "none")
+    print_row("measured pitch", f"{measured_hz:.2f} Hz" if measured_hz else "none")
+    for notice in recording.notices:
+        print_row("warning", notice.text)
+
+
+def _measured_pitch_hz(opener: JointOpener, attack: Attack) -> float | None:
+    """Measure the pitch of an attack's sustain. None means that it has no sustain, or no clear pitch."""
+    try:
+        note, _, _ = opener.note(attack)
+    except NothingToAlignError:
+        return None
+    return note.rate / note.period_frames if note.period_frames else None
 
 
 def _print_ranks(description: dict[str, Any]) -> None:
+    """Print a table with a row for each rank of a described set."""
     by_rank = defaultdict(list)
     for pipe in description["pipes"]:
         by_rank[pipe["rank"]].append(pipe)
@@ -78,16 +92,26 @@ def _print_ranks(description: dict[str, Any]) -> None:
 
 
 def _rank_row(rank: str, pipes: list[dict[str, Any]]) -> list[object]:
+    """Sum up the described pipes of one rank, in the columns of `_print_ranks`."""
     keys = [pipe["key"] for pipe in pipes if pipe["key"] is not None]
-    attacks, releases = ([row for pipe in pipes for row in pipe[kind]] for kind in ("attacks", "releases"))
-    holds = sorted({row["max_hold_ms"] for row in releases} - {None})
+    attacks = [attack for pipe in pipes for attack in pipe["attacks"]]
+    releases = [release for pipe in pipes for release in pipe["releases"]]
+    missing_files = {sample["path"] for sample in attacks + releases if not sample["found"]}
     return [
         rank,
         f"{min(keys)}-{max(keys)}" if keys else "",
-        " ".join(map(str, holds)) if len(holds) <= 2 else f"{holds[0]} to {holds[-1]}",
+        _hold_limits_cell(releases),
         len(pipes),
         len(attacks),
         len(releases),
-        "yes" if any(row["tremulant"] for row in attacks) else "",
-        len({row["path"] for row in attacks + releases if not row["found"]}) or "",
+        "yes" if any(attack["tremulant"] for attack in attacks) else "",
+        len(missing_files) or "",
     ]
+
+
+def _hold_limits_cell(releases: list[dict[str, Any]]) -> str:
+    """Format the different hold limits of some described releases."""
+    limits_ms = sorted({release["max_hold_ms"] for release in releases} - {None})
+    if len(limits_ms) > _MOST_HOLD_LIMITS:
+        return f"{limits_ms[0]} to {limits_ms[-1]}"
+    return " ".join(map(str, limits_ms))

@@ -1,4 +1,4 @@
-"""organtool lookup"""
+"""The command `organtool lookup`: its options, and what it prints."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +8,17 @@ import typer
 from organtool.cli import options as opt
 from organtool.cli.terminal import print_json, print_table
 from organtool.exporter.tables import read_table
+from organtool.jobs.moment import Moment
+
+# The format of each column: the position, and then the fields of `Entry`.
+_FORMATS = {
+    "position": ".12g",
+    "release_frame": ".3f",
+    "offset": ".3f",
+    "gain": ".4f",
+    "fade_frames": "d",
+    "correlation": ".4f",
+}
 
 
 def lookup(
@@ -18,10 +29,18 @@ def lookup(
     """Print a table's entry for each key-off."""
     parsed = [opt.moment(text) for text in moments]
     table = read_table(table_path)
-    positions = [round(number * table.attack_rate, 6) if in_seconds else number for number, in_seconds in parsed]
+    positions = [_position_of(moment, table.attack_rate) for moment in parsed]
     rows = [{"position": position, **table.lookup(position)._asdict()} for position in positions]
     if as_json:
         print_json({"entries": rows})
     else:
-        styles = ".12g", ".3f", ".3f", ".4f", "d", ".4f"
-        print_table(list(rows[0]), [list(map(format, row.values(), styles)) for row in rows], text_columns=0)
+        lines = [[format(row[name], style) for name, style in _FORMATS.items()] for row in rows]
+        print_table(list(_FORMATS), lines, text_columns=0)
+
+
+def _position_of(moment: Moment, rate: int) -> float:
+    """Convert a moment to a position, which may have a fraction."""
+    if not moment.is_in_seconds:
+        return moment.number
+    # Without rounding, the error of the product could put a whole frame just inside the cell before its own.
+    return round(moment.number * rate, 6)

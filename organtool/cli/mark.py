@@ -1,4 +1,4 @@
-"""organtool mark"""
+"""The command `organtool mark`: its options, and what it prints."""
 
 from collections import Counter
 from typing import Annotated
@@ -12,6 +12,9 @@ from organtool.cli.workers import working
 from organtool.jobs.mark.run import MOST_LOOPS, PLOTS, mark_options, run_mark
 from organtool.jobs.mark.worker import Marked
 from organtool.loader.names import key_name
+
+# No more unchanged files than this are listed, so that the tally stays near the table.
+_MOST_UNCHANGED = 20
 
 
 def mark(
@@ -31,8 +34,8 @@ def mark(
     jobs: opt.Jobs = None,
 ) -> None:
     """Copy a set, giving every steady note the loops, release marker and pitch tag that it lacks."""
-    options = mark_options(loops, redo or (), repair, crossfade)
-    opt.copy_folder(out, dry_run)
+    options = mark_options(loops=loops, redo=redo or (), repair=repair, crossfade=crossfade)
+    opt.copy_folder(out, dry_run)  # This only checks. A dry run keeps `out`, as the place for its plots.
     plan = chosen.plan()
     with working("Marking", jobs) as workers:
         run = run_mark(plan, out, options, workers, plots=plots, dry_run=dry_run)
@@ -40,47 +43,92 @@ def mark(
         print_json(run.document())
     else:
         _print_files(run.files, dry_run)
-    drawn = f" The plots are in {out / PLOTS}." if out and plots else ""
-    (warn if as_json else say)(("No copy was written." if dry_run else f"Wrote the copy to {out}.") + drawn)
+    closing = "No copy was written." if dry_run else f"Wrote the copy to {out}."
+    if out and plots:
+        closing += f" The plots are in {out / PLOTS}."
+    tell = warn if as_json else say  # Standard output must then hold the JSON alone.
+    tell(closing)
     finish(run.problems)
 
 
 def _print_files(files: list[Marked], dry_run: bool) -> None:
-    marked = [one for one in files if one.marks]
-    if doubtful := [one for one in files if one.doubts]:
-        say("Listen to these:")
-        for one in doubtful:
-            say(f"  {one.task.file.name}: {'; '.join(one.doubts)}.")
-        say()
+    """Print what became of the files: the doubtful ones, the new marks, those left unchanged, and a tally."""
+    marked = [file for file in files if file.marks]
+    _print_doubts(files)
     if marked:
-        print_table(["file", "new loops", "seam dB", "marker s", "joint dB", "pitch"], [_row(one) for one in marked])
-        say("Seam and joint are mismatches: lower is better, and below -20 dB is good.")
-    for one in marked:
-        if one.crossfaded:
-            say(f"Crossfaded the loop of {one.task.file.name} over {one.marking.crossfade_ms} ms.")
-    for line in abridged(
-        [f"Unchanged: {one.task.file.name}: {one.marking.reason}." for one in files if one.marking.reason],
-        20,
-        "; --json lists them",
-    ):
+        _print_marks(marked)
+    unchanged = [f"Unchanged: {file.task.file.name}: {file.marking.reason}." for file in files if file.marking.reason]
+    for line in abridged(unchanged, _MOST_UNCHANGED, hint="; --json lists them"):
         say(line)
-    repairs = Counter(code for one in marked for code in one.repaired)
-    mended = f" ({', '.join(f'{count} {code}' for code, count in repairs.items())})" if repairs else ""
-    say(f"{'Would mark' if dry_run else 'Marked'} {len(marked):,} of {counted(len(files), 'file')}{mended}.")
+    verb = "Would mark" if dry_run else "Marked"
+    say(f"{verb} {len(marked):,} of {counted(len(files), 'file')}{_repairs_text(marked)}.")
 
 
-def _row(one: Marked) -> list[str]:
-    marks, seams, joint_db = one.marks, one.marking.seams, one.marking.joint_db
-    note = round(marks.pitch_note or 0)
+def _print_doubts(files: list[Marked]) -> None:
+    """Print the files that the user should check by ear, and why."""
+    doubtful = [file for file in files if file.doubts]
+    if not doubtful:
+        return
+    say("Listen to these:")
+    for file in doubtful:
+        say(f"  {file.task.file.name}: {'; '.join(file.doubts)}.")
+    say()
+
+
+def _print_marks(marked: list[Marked]) -> None:
+    """Print a table of the new marks, and name the files whose audio was blended."""
+    print_table(["file", "new loops", "seam dB", "marker s", "joint dB", "pitch"], [_row(file) for file in marked])
+    say("Seam and joint are mismatches: lower is better, and below -20 dB is good.")
+    for file in marked:
+        if file.crossfaded:
+            say(f"Crossfaded the loop of {file.task.file.name} over {file.marking.crossfade_ms} ms.")
+
+
+def _repairs_text(marked: list[Marked]) -> str:
+    """Count the repaired findings by their codes, as in " (2 loop-click)". Without any, the text is empty."""
+    repairs = Counter(code for file in marked for code in file.repaired)
+    if not repairs:
+        return ""
+    counts = ", ".join(f"{count} {code}" for code, count in repairs.items())
+    return f" ({counts})"
+
+
+def _row(file: Marked) -> list[str]:
+    """Return a file's row in the table of new marks. What is not new is left blank."""
+    joint_db = file.marking.joint_db
     return [
-        one.task.file.name,
-        f"{len(seams)}, {max(seam.loop[1] - seam.loop[0] for seam in seams) / one.rate:.1f} s" if seams else "",
-        f"{max(seam.mismatch_db for seam in seams):.0f}" if seams else "",
-        "removed"
-        if marks.drops_marker
-        else ""
-        if marks.marker_frame is None
-        else f"{marks.marker_frame / one.rate:.3f}",
+        file.task.file.name,
+        *_loop_cells(file),
+        _marker_cell(file),
         "" if joint_db is None else f"{joint_db:.0f}",
-        f"{key_name(note)} {round(100 * (marks.pitch_note - note)):+3}" if marks.pitch_note else "",
+        _pitch_cell(file.marks.pitch_note),
     ]
+
+
+def _loop_cells(file: Marked) -> tuple[str, str]:
+    """Format the number of new loops with the length of the longest, and the mismatch of the worst seam."""
+    seams = file.marking.seams
+    if not seams:
+        return "", ""
+    loops = [seam.loop for seam in seams]
+    longest_s = max(end - start for start, end in loops) / file.rate
+    worst_db = max(seam.mismatch_db for seam in seams)
+    return f"{len(seams)}, {longest_s:.1f} s", f"{worst_db:.0f}"
+
+
+def _marker_cell(file: Marked) -> str:
+    """Format the time of a new release marker, or say that the old one was removed."""
+    if file.marks.drops_marker:
+        return "removed"
+    if file.marks.marker_frame is None:
+        return ""
+    return f"{file.marks.marker_frame / file.rate:.3f}"
+
+
+def _pitch_cell(pitch_note: float | None) -> str:
+    """Format a fractional MIDI note as the nearest key and the cents from it, as in "C4 +12"."""
+    if not pitch_note:
+        return ""
+    key = round(pitch_note)
+    cents = round(100 * (pitch_note - key))
+    return f"{key_name(key)} {cents:+3}"

@@ -1,4 +1,4 @@
-"""organtool preview"""
+"""The command `organtool preview`: its options, and what it prints."""
 
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,7 @@ import typer
 from organtool.choices import Curve, Playback
 from organtool.cli import options as opt
 from organtool.cli.selection import JointOptions
-from organtool.cli.single import At, Out, Target, write_each
+from organtool.cli.single import Destination, KeyOffMoment, OutPath, write_each
 from organtool.jobs.preview import Audition, write_audition
 from organtool.joint_audio import JointAudio
 from organtool.settings import Settings
@@ -18,8 +18,8 @@ from organtool.settings import Settings
 def preview(
     chosen: JointOptions,
     alignment: opt.Alignment,
-    out: Out = Path(),
-    at: At = None,
+    out: OutPath = Path(),
+    at: KeyOffMoment = None,
     engine: Annotated[Playback, typer.Option(help="How the key is released.")] = Playback.TABLE,
     curve: opt.CurveOption = Curve.RAISED_COSINE,
     unaligned: Annotated[bool, typer.Option("--unaligned", help="Also write the same key-off unaligned.")] = False,
@@ -27,12 +27,16 @@ def preview(
     jobs: opt.Jobs = None,
 ) -> None:
     """Write a note and its release as WAV, to hear the joint."""
-    audition = Audition(None if at is None else opt.moment(at), curve, unaligned, artefact, engine)
-    settings, plan = alignment.settings, chosen.plan()
-    target = Target(out, plan, settings, (".wav",), ".preview.wav")
-    write_each(plan, settings, partial(_write, settings, target, audition), jobs)
+    moment = None if at is None else opt.moment(at)
+    audition = Audition(moment=moment, curve=curve, unaligned=unaligned, artefact=artefact, way=engine)
+    settings = alignment.settings
+    plan = chosen.plan()
+    destination = Destination(out, plan, settings, allowed_suffixes=(".wav",), suffix_in_folder=".preview.wav")
+    write_each(plan, settings, partial(_write_previews, settings, destination, audition), jobs)
 
 
-def _write(settings: Settings, target: Target, audition: Audition, audio: JointAudio) -> list[str]:
-    position, paths = write_audition(audio, audio.table(settings), target.path(audio), audition)
-    return [f"Wrote {one} (key-off at {position / audio.note.rate:.3f}s, frame {position})" for one in paths]
+def _write_previews(settings: Settings, destination: Destination, audition: Audition, audio: JointAudio) -> list[str]:
+    """Write one joint's previews, inside a worker, and return the lines to print."""
+    position, paths = write_audition(audio, audio.table(settings), destination.path(audio), audition)
+    position_s = position / audio.note.rate
+    return [f"Wrote {path} (key-off at {position_s:.3f}s, frame {position})" for path in paths]

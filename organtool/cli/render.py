@@ -1,4 +1,4 @@
-"""organtool render"""
+"""The command `organtool render`: its options, and what it prints."""
 
 import math
 from pathlib import Path
@@ -10,12 +10,7 @@ from organtool.batch.parallel import keep_freed_memory
 from organtool.batch.plan import Source, make_plan
 from organtool.choices import Curve
 from organtool.cli import options as opt
-from organtool.cli.selection import (
-    Definition,
-    NoDefinition,
-    SourcePath,
-    announced,
-)
+from organtool.cli.selection import Definition, NoDefinition, SourcePath, announced
 from organtool.cli.terminal import finish, print_json, say
 from organtool.cli.workers import working
 from organtool.jobs.render.run import Rendered, RenderOptions, run_render
@@ -57,11 +52,20 @@ def render(
     It is a sampler for judging releases: it has no couplers, swell boxes or reverb.
     """
     options = RenderOptions(
-        song, ranks or (), engine, alignment.settings, tables, curve, channels or (), tremulant, rate, seed
+        song=song,
+        ranks=ranks or (),
+        engine=engine,
+        settings=alignment.settings,
+        tables=tables,
+        curve=curve,
+        channels=channels or (),
+        is_tremulant=tremulant,
+        rate=rate,
+        seed=seed,
     )
     plan = announced(make_plan(Source(source, definition=definition, use_definition=not no_definition)))
     keep_freed_memory()
-    with working("Rendering", 1) as workers:
+    with working("Rendering", jobs=1) as workers:
         rendered = run_render(plan, out, options, workers.progress)
     if as_json:
         print_json(rendered.document())
@@ -71,11 +75,13 @@ def render(
 
 
 def _print_summary(rendered: Rendered, song: Path | None) -> None:
+    """Print what was played, what had to be changed to play it, and the files."""
     say(f"Played {song.name if song else 'the built-in passage'} on {', '.join(rendered.ranks)}.")
     if any(strike.cents for strike in rendered.score.strikes):
         say("Keys without a pipe got the nearest one, retuned.")
     for rank, keys in rendered.score.missing.items():
-        say(f"{rank} has no pipe for {'key' if len(keys) == 1 else 'keys'} {', '.join(map(str, keys))}.")
+        noun = "key" if len(keys) == 1 else "keys"
+        say(f"{rank} has no pipe for {noun} {', '.join(map(str, keys))}.")
     if rendered.gain < 1:
         say(f"Turned down by {-20 * math.log10(rendered.gain):.1f} dB, so that nothing clips.")
     for path in rendered.paths.values():

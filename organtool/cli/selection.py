@@ -31,6 +31,8 @@ NoDefinition = Annotated[bool, typer.Option("--no-definition", help="Go by folde
 
 @dataclass(frozen=True)
 class SetOptions:
+    """The option group that chooses a set, and some of its ranks or files."""
+
     source: SourcePath
     ranks: Ranks = None
     files: Files = None
@@ -39,31 +41,43 @@ class SetOptions:
 
     @property
     def wanted(self) -> Source:
-        return Source(self.source, None, self.ranks or (), self.files or (), self.definition, not self.no_definition)
+        """The source that these options ask for."""
+        return Source(
+            self.source,
+            ranks=self.ranks or (),
+            files=self.files or (),
+            definition=self.definition,
+            use_definition=not self.no_definition,
+        )
 
     def plan(self, *, warns: bool = True) -> Plan:
+        """Make the plan, and tell the user how the source was read."""
         return announced(make_plan(self.wanted), warns=warns)
 
 
 @dataclass(frozen=True)
 class JointOptions(SetOptions):
+    """The option group that chooses a set, or one attack with a separate release."""
+
     release: ReleasePath = None
 
     @property
     def wanted(self) -> Source:
+        """The source that these options ask for."""
         return replace(super().wanted, release=self.release)
 
 
 def announced(plan: Plan, *, warns: bool = True) -> Plan:
-    print_notes(plan.sample_set if warns else replace(plan.sample_set, notices=[]))
+    """Tell the user how the source of a plan was read, and return the plan."""
+    print_notes(plan.sample_set, warns=warns)
     return plan
 
 
-def print_notes(sample_set: SampleSet) -> None:
-    """Say how the source was read."""
+def print_notes(sample_set: SampleSet, *, warns: bool = True) -> None:
+    """Say how the source was read, and with `warns` what is wrong with its definition."""
     for note in sample_set.notes:
         warn(f"{note}.")
-    for line in abridged(
-        [str(notice) for notice in sample_set.notices if notice.code in ("definition", "engine-refuses")]
-    ):
-        warn(f"Warning: {line}")
+    if warns:
+        warnings = [str(notice) for notice in sample_set.notices if notice.code in ("definition", "engine-refuses")]
+        for line in abridged(warnings):
+            warn(f"Warning: {line}")

@@ -15,34 +15,46 @@ from organtool.errors import UsageError
 from organtool.joint_audio import JointAudio
 from organtool.settings import Settings
 
-Out = Annotated[Path, typer.Option("--out", "-o", metavar="PATH", help="A file for one joint, or else a folder.")]
-At = Annotated[
+OutPath = Annotated[Path, typer.Option("--out", "-o", metavar="PATH", help="A file for one joint, or else a folder.")]
+KeyOffMoment = Annotated[
     str | None,
     typer.Option("--at", metavar="MOMENT", help="The key-off, as frames, 1.5s or 200ms. Default: the worst one."),
 ]
 
+# No more written files than this are listed.
+_MOST_WRITTEN = 12
 
-class Target:
-    """Where each joint's file goes."""
 
-    def __init__(self, out: Path, plan: Plan, settings: Settings, kinds: tuple[str, ...], suffix: str) -> None:
-        self.out, self.suffix = out, suffix
+class Destination:
+    """The place of each joint's output: the one file that the user named, or a file of its own in a folder."""
+
+    def __init__(
+        self, out: Path, plan: Plan, settings: Settings, *, allowed_suffixes: tuple[str, ...], suffix_in_folder: str
+    ) -> None:
+        """Decide whether `out` is a file, and raise a `UsageError` if such a file cannot take the output."""
+        self.out = out
+        self.suffix_in_folder = suffix_in_folder
         self.is_file = bool(out.suffix) and not out.is_dir()
-        if self.is_file and out.suffix.lower() not in kinds:
-            raise UsageError("has the wrong ending", f"End it in {' or '.join(kinds)}, or give a folder", str(out))
-        if self.is_file and len(plan.joints) > 1 and count_usable(plan, settings, 2) > 1:
+        if not self.is_file:
+            return
+        if out.suffix.lower() not in allowed_suffixes:
+            remedy = f"End it in {' or '.join(allowed_suffixes)}, or give a folder"
+            raise UsageError("has the wrong ending", remedy, str(out))
+        # The plan may hold joints that turn out not to exist, and these must not count.
+        if len(plan.joints) > 1 and count_usable(plan, settings, most=2) > 1:
             raise UsageError("cannot hold several joints", "Give a folder, or choose one with --files", str(out))
 
     def path(self, audio: JointAudio) -> Path:
-        return self.out if self.is_file else self.out / (audio.joint.stem + self.suffix)
+        """Return the file for one joint."""
+        return self.out if self.is_file else self.out / (audio.joint.stem + self.suffix_in_folder)
 
 
 def write_each(plan: Plan, settings: Settings, work: Callable[[JointAudio], list[str]], jobs: int | None) -> None:
-    """`work` returns the lines to print."""
+    """Call `work` on each joint, and print the lines that it returns. Exits with 1 if any failed or none worked."""
     with working("Writing", jobs) as workers:
         pairs = for_each_joint(plan, settings, work, workers)
     written = [line for _, lines in results(pairs) for line in lines]
-    for line in abridged(written, 12):
+    for line in abridged(written, _MOST_WRITTEN):
         say(line)
     for line in abridged([f"Skipped: {problem}" for problem in problems(pairs, Status.SKIPPED)]):
         warn(line)

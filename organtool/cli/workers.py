@@ -12,9 +12,14 @@ from organtool.batch.parallel import Progress, Workers, processes
 from organtool.cli import INTERRUPTED
 from organtool.cli.terminal import warn
 
+# The bar is drawn no more often than this, so that drawing costs little beside quick work.
+_REFRESH_S = 0.1
+
 
 @contextmanager
 def working(title: str, jobs: int | None) -> Iterator[Workers]:
+    """Provide the workers for a command's long work, with a progress bar. Ctrl-C ends the command with a message."""
+    # `main` turned the collector off for loading. What was loaded stays to the end, so it need never be scanned.
     gc.freeze()
     gc.enable()
     try:
@@ -27,6 +32,7 @@ def working(title: str, jobs: int | None) -> Iterator[Workers]:
 
 @contextmanager
 def _progress_bar(title: str) -> Iterator[Progress | None]:
+    """Show a progress bar on a terminal, and provide the function that moves it. Elsewhere, provide None."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -34,14 +40,16 @@ def _progress_bar(title: str) -> Iterator[Progress | None]:
     from rich.console import Console  # noqa: PLC0415
 
     columns = title, progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    # Refreshed by hand, since its thread would be forked into the workers.
+    # The bar is refreshed by hand, since its own thread would be forked into the workers.
     with progress.Progress(*columns, console=Console(stderr=True), auto_refresh=False, transient=True) as bar:
-        task, shown = bar.add_task(title, total=None), 0.0
+        task = bar.add_task(title, total=None)
+        last_drawn_s = 0.0
 
         def advance(done: int, total: int) -> None:
-            nonlocal shown
-            if time.monotonic() - shown > 0.1:
-                shown = time.monotonic()
+            """Move the bar, unless it has only just been drawn."""
+            nonlocal last_drawn_s
+            if time.monotonic() - last_drawn_s > _REFRESH_S:
+                last_drawn_s = time.monotonic()
                 bar.update(task, completed=done, total=total, refresh=True)
 
         yield advance

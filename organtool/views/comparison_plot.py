@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
+
 from organtool.measures.scores import METHOD_LABELS, ZONES
 from organtool.views.drawing import BLUE, GREY, figure, label
 
+# Each score that gets a column of panels, with the label of its axis.
 _PANELS = {
     "dip_percent": "dip (% of loudness)",
     "click_percent": "click (% of loudness)",
@@ -15,19 +18,24 @@ _PANELS = {
 
 
 def write_comparison_plot(result: dict[str, Any], path: Path) -> None:
-    with figure(path, 13, 5.5) as drawn:
+    """Draw the result of `compare_set` as bar charts: a row for each zone of the note, and a column for each score."""
+    with figure(path, width_inches=13, height_inches=5.5) as drawn:
         drawn.set_layout_engine("constrained")
         drawn.suptitle(f"{label(result['name'])}: lower is better", weight="bold", size=12)
-        for row, zone in zip(drawn.subplots(len(ZONES), len(_PANELS), sharey=True), ZONES, strict=True):
-            methods = list(result[zone])[::-1]
-            colours = [BLUE if name == "organtool" else GREY for name in methods]
+        rows = drawn.subplots(len(ZONES), len(_PANELS), sharey=True)
+        for row, zone in zip(rows, ZONES, strict=True):
             row[0].set_title(f"Key-offs in the {zone}")
-            for axes, (key, title) in zip(row, _PANELS.items(), strict=True):
-                bars = axes.barh(
-                    [METHOD_LABELS.get(name, name) for name in methods],
-                    [result[zone][name][key] for name in methods],
-                    color=colours,
-                )
-                axes.bar_label(bars, fmt="%.1f", padding=3)
-                axes.set_xlabel(title)
-                axes.margins(x=0.18)
+            for axes, score in zip(row, _PANELS, strict=True):
+                _draw_bars(axes, result[zone], score)
+
+
+def _draw_bars(axes: Axes, scores_by_method: dict[str, dict[str, float]], score: str) -> None:
+    """Draw one score of every method, with organtool's bar in colour."""
+    methods = list(reversed(scores_by_method))  # Bars are stacked from the bottom.
+    names = [METHOD_LABELS.get(method, method) for method in methods]
+    values = [scores_by_method[method][score] for method in methods]
+    colours = [BLUE if method == "organtool" else GREY for method in methods]
+    bars = axes.barh(names, values, color=colours)
+    axes.bar_label(bars, fmt="%.1f", padding=3)
+    axes.set_xlabel(_PANELS[score])
+    axes.margins(x=0.18)  # This leaves room for the numbers.

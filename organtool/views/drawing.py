@@ -3,7 +3,7 @@
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,12 +12,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from organtool.arrays import Floats
+from organtool.arrays import Audio, Floats
 from organtool.choices import plot_kind
 from organtool.output import writing
+from organtool.sounds import Loop
 
 # From the palette of Okabe and Ito.
-BLUE, ORANGE, GREEN, VERMILION, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#777777"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+SKY = "#56B4E9"
+
+GREY = "#777777"
 
 _STYLE = {
     "font.size": 9,
@@ -34,31 +41,55 @@ _STYLE = {
     "legend.edgecolor": "none",
     "text.parse_math": False,  # a name may hold dollar signs
     "text.usetex": False,
-    "svg.hashsalt": "organtool",
+    "svg.hashsalt": "organtool",  # so that the same plot is always the same bytes
 }
+# These are control codes, surrogates and non-characters, which no font draws and most of which SVG cannot hold.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-_COLUMNS = 900
+# An envelope has about one column for each pixel of a wide panel.
+_ENVELOPE_COLUMNS = 900
+# About this many characters of a title fit across a figure.
 _LONGEST_LABEL = 110
+# The bars of the loops lie below the waveform, spread over this range of multiples of its peak.
+_FIRST_LOOP_DEPTH = 1.15
+_LOOP_DEPTH_RANGE = 0.4
 _LOCK = threading.Lock()  # matplotlib's settings are global
 
 
 def label(text: str) -> str:
+    """Make a user's text safe to draw. A long one loses its start, since the end of a path says most."""
     text = _UNPRINTABLE.sub("\ufffd", text)
     return text if len(text) <= _LONGEST_LABEL else "…" + text[-_LONGEST_LABEL:]
 
 
 @contextmanager
 def figure(path: Path, width_inches: float, height_inches: float) -> Iterator[Figure]:
+    """Provide a figure in the project's style, and save it to `path` afterwards. The suffix gives the format."""
     kind = plot_kind(path)
     with _LOCK, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        # A name in a script that the font lacks is drawn as boxes, which is no reason to warn.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         drawn = Figure((width_inches, height_inches), dpi=100)
         yield drawn
         with writing(path) as stream:
+            # Without a date, the same SVG is always the same bytes.
             drawn.savefig(stream, format=kind, metadata={"Date": None} if kind == "svg" else None)
 
 
-def envelope(axes: Axes, values: Floats, rate: int, start_s: float, colour: str, name: str = "") -> None:
-    edges = np.unique(np.linspace(0, len(values), _COLUMNS, endpoint=False).astype(int))
-    low, high = np.minimum.reduceat(values, edges), np.maximum.reduceat(values, edges)
-    axes.fill_between(start_s + edges / rate, low, high, color=colour, linewidth=0.4, label=name)
+def loudest_channel(audio: Audio) -> int:
+    """Return the index of the channel with the most energy, which is the one that waveforms show."""
+    return int(np.square(audio).sum(1).argmax())
+
+
+def draw_envelope(axes: Axes, values: Floats, rate: int, *, colour: str, start_s: float = 0, name: str = "") -> None:
+    """Draw a long signal, shaped (frames,), as the band between its lowest and highest values."""
+    column_starts = np.unique(np.linspace(0, len(values), _ENVELOPE_COLUMNS, endpoint=False).astype(int))
+    lows = np.minimum.reduceat(values, column_starts)
+    highs = np.maximum.reduceat(values, column_starts)
+    axes.fill_between(start_s + column_starts / rate, lows, highs, color=colour, linewidth=0.4, label=name)
+
+
+def draw_loops(axes: Axes, loops: Sequence[Loop], rate: int, peak: float) -> None:
+    """Draw each loop as a bar below a waveform that peaks at `peak`. They share one entry in the legend."""
+    for index, loop in enumerate(loops):
+        height = -peak * (_FIRST_LOOP_DEPTH + _LOOP_DEPTH_RANGE * index / len(loops))
+        axes.plot(np.array(loop) / rate, [height, height], "|-", color=GREEN, label="" if index else "loops")

@@ -11,7 +11,8 @@ from helpers import odf, pipe, run, save_all, tree
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source, make_plan
 from organtool.choices import Engine
-from organtool.jobs.report import run as report_job
+from organtool.jobs.report import cards
+from organtool.jobs.report.run import write_report
 from organtool.settings import Settings
 
 NAME = '<img src=x onerror=alert(1)></script>$_{$ "&'
@@ -109,12 +110,12 @@ def test_a_key_has_the_colour_of_its_badge(page):
 
 
 def test_a_card_that_fails_says_so(tmp_path, monkeypatch):
-    def no_memory(*_):
+    def no_memory(*_, **__):
         raise MemoryError
 
-    monkeypatch.setattr(report_job, "write_plot", no_memory)
+    monkeypatch.setattr(cards, "write_plot", no_memory)
     plan = make_plan(Source(save_all(tmp_path / "set", {"a.wav": pipe()})))
-    path, _ = report_job.write_report(plan, Settings(), Engine.TABLE, tmp_path, Workers())
+    path, _ = write_report(plan, Settings(), Engine.TABLE, tmp_path, Workers())
     assert "could not be made: a.wav: does not fit in memory" in path.read_text("utf-8")
 
 

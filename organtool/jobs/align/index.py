@@ -1,4 +1,4 @@
-"""The index, which tells an engine which table belongs to which pipe."""
+"""The index, which tells an engine which table belongs to which pipe. docs/formats.md specifies it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,12 +32,15 @@ class Aligned:
 
 
 def settings_row(settings: Settings) -> dict[str, Any]:
+    """Return the "settings" field of a row: what its table was made with."""
     return {**vars(settings), "organtool_version": __version__}
 
 
 def _row(joint: Joint, outcome: Outcome[Aligned], settings: dict[str, Any] | None) -> dict[str, Any]:
-    release = None if outcome.problem and outcome.problem.code == "no-release" else joint.release
-    aligned = vars(outcome.result) if outcome.result else {}
+    """Return a joint's row in the index."""
+    release = joint.release
+    if outcome.problem and outcome.problem.code == "no-release":
+        release = None  # The plan guessed at one, but the file has none.
     return {
         "attack": joint.attack.file.name,
         "release": release and release.file.name,
@@ -52,16 +55,26 @@ def _row(joint: Joint, outcome: Outcome[Aligned], settings: dict[str, Any] | Non
         "loop_crossfade_ms": joint.attack.loop_crossfade_ms,
         "settings": settings,
         "table": None,
-        **{name: value for name, value in aligned.items() if value or name not in _ONLY_IF_WRITTEN},
+        **_aligned_fields(outcome.result),
         "pipes": [{"rank": place.rank, "key": place.key} for place in joint.places],
         "warnings": list(map(str, outcome.notices)),
     }
 
 
+def _aligned_fields(aligned: Aligned | None) -> dict[str, Any]:
+    """Return the fields that aligning adds to a row, without the previews and the plot if they were not written."""
+    if aligned is None:
+        return {}
+    return {name: value for name, value in vars(aligned).items() if value or name not in _ONLY_IF_WRITTEN}
+
+
 def write_index(
     out: Path, sample_set: SampleSet, pairs: Pairs[Aligned], settings: Mapping[str, dict[str, Any]]
 ) -> dict[str, Any]:
-    """`settings` are by the joints' stems, as a narrowed run keeps rows that were made with others."""
+    """Write the index into `out`, and return its content.
+
+    `settings` are by the joints' stems, because a narrowed run keeps rows that were made with other settings.
+    """
     index = {
         "format_version": FORMAT_VERSION,
         "name": sample_set.name,

@@ -1,4 +1,4 @@
-"""Align a whole set."""
+"""Align a whole set: hand its joints to the workers, keep the journal, and write the index."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from organtool.batch.journal import appending, read_journal, write_journal
+from organtool.batch.journal import Record, appending, read_journal, write_journal
 from organtool.batch.lock import locked
 from organtool.batch.outcome import Outcome, Pairs, real_joints, status_of
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.choices import Curve, PlotFormat, TableFormat, choice
-from organtool.errors import InputError, NothingToAlignError, Problem
+from organtool.errors import InputError, NothingToAlignError, OrgantoolError, Problem
 from organtool.jobs.align import index as index_file
 from organtool.jobs.align.index import Aligned
 from organtool.jobs.align.worker import AlignJob, Task
@@ -20,12 +20,17 @@ from organtool.loader.files import File, PathLike
 from organtool.loader.model import Attack, Joint, Place, SampleSet
 from organtool.settings import Settings
 
+# Tables alone are so quick that a worker takes up to this many attacks at once, which saves messages.
+_MOST_ATTACKS_AT_ONCE = 8
+
 
 @dataclass(frozen=True)
 class Run:
+    """The result of aligning a set."""
+
     index: dict[str, Any]
     pairs: Pairs[Aligned]  # of the joints that were asked for
-    unchanged: int
+    unchanged: int  # how many of those an earlier run had already done
 
 
 def align_set(
@@ -61,50 +66,91 @@ def align_set(
     progress : callable, optional
         Called with the number of attacks done and their total.
     """
-    extras = Curve.RAISED_COSINE if previews else None, PlotFormat.PNG if plots else None
-    job = AlignJob(Path(out).absolute(), Settings(window, fade, lead_in), choice(TableFormat, format), *extras)
+    job = AlignJob(
+        out=Path(out).absolute(),
+        settings=Settings(window_s=window, fade_s=fade, lead_in_s=lead_in),
+        format=choice(TableFormat, format),
+        previews=Curve.RAISED_COSINE if previews else None,
+        plots=PlotFormat.PNG if plots else None,
+    )
     with locked(job.out), library_workers(executor, progress) as workers:
-        plan = plan_alignment(Source.of(source, ranks, files, definition, use_definition), job.out)
+        wanted = Source.of(source, ranks=ranks, files=files, definition=definition, use_definition=use_definition)
+        plan = plan_alignment(wanted, job.out)
         return run_alignment(plan, job, workers, force=force).index
 
 
 def plan_alignment(source: Source, out: Path) -> Plan:
-    """A source that cannot be read still gets an index, unless that would replace the index of an earlier run."""
+    """Make the plan for a source.
+
+    One that cannot be read raises its error, but first gets an index that says so, unless an earlier run left one.
+    """
     try:
         return make_plan(source)
     except (InputError, NothingToAlignError) as error:
         if not (out / index_file.NAME).exists():
-            name = source.path.name
-            joint = Joint(Attack(File(name)), None, [Place(name, None)])
-            outcome = Outcome[Aligned](status_of(error), None, Problem.of(error))
-            index_file.write_index(out, SampleSet(name, "sample", []), [(joint, outcome)], {})
+            _write_index_of_error(out, source.path.name, error)
         raise
 
 
-def run_alignment(plan: Plan, job: AlignJob, workers: Workers, *, force: bool = False) -> Run:
-    old, asked = read_journal(job.out, Aligned), {joint.stem for joint in plan.joints}
-    # Joints that this run leaves out keep their rows from earlier runs, if those still hold.
-    groups = [
-        [
-            Task(joint, None if force and joint.stem in asked else old.get(joint.stem), joint.stem in asked)
-            for joint in group
-        ]
-        for group in by_attack([joint for joint in plan.every_joint if joint.stem in asked or joint.stem in old])
-    ]
-    records, redone = {}, set()
-    with appending(job.out) as journal:
-        for _, results in workers.run(job, groups, 1 if job.plots or job.previews else 8):
-            for record, is_new in results:
-                if record:
-                    records[record.stem] = record if is_new else old[record.stem]
-                if record and is_new:
-                    journal.write(record.line)
-                    redone.add(record.stem)
+def _write_index_of_error(out: Path, name: str, error: OrgantoolError) -> None:
+    """Write an index whose only row stands for the whole source, and gives the error."""
+    sample_set = SampleSet(name, kind="sample", pipes=[])
+    joint = Joint(Attack(File(name)), release=None, places=[Place(rank=name, key=None)])
+    outcome = Outcome[Aligned](status_of(error), problem=Problem.of(error))
+    index_file.write_index(out, sample_set, [(joint, outcome)], settings={})
 
-    pairs = real_joints([(joint, records[joint.stem].outcome) for joint in plan.every_joint if joint.stem in records])
-    index = index_file.write_index(
-        job.out, plan.sample_set, pairs, {stem: record.settings for stem, record in records.items()}
-    )
+
+def run_alignment(plan: Plan, job: AlignJob, workers: Workers, *, force: bool = False) -> Run:
+    """Align the plan's joints that have changed since the last run, or with `force` all, and write the index.
+
+    Joints that the plan leaves out keep their rows from earlier runs, if those still hold.
+    """
+    old_records = read_journal(job.out, Aligned)
+    asked = {joint.stem for joint in plan.joints}
+    if force:
+        old_records = {stem: record for stem, record in old_records.items() if stem not in asked}
+    groups = _task_groups(plan, asked, old_records)
+    records, redone = _run_tasks(job, groups, workers, old_records)
+
+    recorded_joints = [joint for joint in plan.every_joint if joint.stem in records]
+    pairs = real_joints([(joint, records[joint.stem].outcome) for joint in recorded_joints])
+    settings_by_stem = {stem: record.settings for stem, record in records.items()}
+    index = index_file.write_index(job.out, plan.sample_set, pairs, settings_by_stem)
+    # The records are sorted, so that the journal is the same whichever worker finished first.
     write_journal(job.out, [records[stem] for stem in sorted(records)])
-    pairs = [(joint, outcome) for joint, outcome in pairs if joint.stem in asked]
-    return Run(index, pairs, sum(joint.stem not in redone for joint, _ in pairs))
+
+    asked_pairs = [(joint, outcome) for joint, outcome in pairs if joint.stem in asked]
+    unchanged = sum(joint.stem not in redone for joint, _ in asked_pairs)
+    return Run(index, asked_pairs, unchanged)
+
+
+def _task_groups(plan: Plan, asked: set[str], old_records: dict[str, Record[Aligned]]) -> list[list[Task]]:
+    """Make a task for each joint whose stem is `asked` for or has an old record, and group them by attack."""
+    joints = [joint for joint in plan.every_joint if joint.stem in asked or joint.stem in old_records]
+    return [
+        [Task(joint, old_record=old_records.get(joint.stem), is_asked=joint.stem in asked) for joint in group]
+        for group in by_attack(joints)
+    ]
+
+
+def _run_tasks(
+    job: AlignJob, groups: list[list[Task]], workers: Workers, old_records: dict[str, Record[Aligned]]
+) -> tuple[dict[str, Record[Aligned]], set[str]]:
+    """Run the tasks, and return the records that now hold, by stem, and the stems that were aligned afresh.
+
+    Each new record goes into the journal as it arrives, so that a stopped run can be carried on.
+    """
+    most_at_once = 1 if job.plots or job.previews else _MOST_ATTACKS_AT_ONCE
+    records = {}
+    redone = set()
+    with appending(job.out) as journal:
+        for _, results in workers.run(job, groups, most_at_once):
+            for record, is_new in results:
+                if is_new:
+                    journal.write(record.line)
+                    records[record.stem] = record
+                    redone.add(record.stem)
+                else:
+                    # A worker process sends back a copy, and keeping that would hold the record twice.
+                    records[record.stem] = old_records[record.stem]
+    return records, redone

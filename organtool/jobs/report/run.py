@@ -1,49 +1,29 @@
 """The HTML report: one page that opens from disk, with a folder of plots and audio beside it."""
 
-import re
 from collections import Counter
-from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
-from organtool.batch.outcome import Outcome, Status, attempt
+from organtool.batch.outcome import Outcome, Status
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan
-from organtool.checks.codes import CODES
+from organtool.checks.codes import CODES, ERROR, WARNING, Finding
 from organtool.choices import Engine
-from organtool.exporter.preview import with_soft_edges, write_previews
 from organtool.jobs.check import Examination, examine
-from organtool.jobs.fix.linked import LinkedReleases, entries_changed_before, find_linked_releases
+from organtool.jobs.fix.linked import entries_changed_before, find_linked_releases
 from organtool.jobs.fix.run import FixOptions
-from organtool.jobs.fix.worker import FixJob
-from organtool.jobs.preview import artefact_alone
-from organtool.jobs.report.seams import make_seam_card
-from organtool.joint_audio import JointAudio, JointOpener
-from organtool.loader.model import Joint
-from organtool.measures.hearing import Heard, with_past
+from organtool.jobs.report.assets import remove_old_assets
+from organtool.jobs.report.cards import WAYS, Card, CardJob, CardTask
+from organtool.jobs.report.seams import SeamCard, SeamTask, make_seam_card
 from organtool.output import write_whole
-from organtool.player.crossfade import render
 from organtool.settings import Settings
-from organtool.views.joint_plot import write_plot
-from organtool.views.loudness_plot import write_loudness_plot
 from organtool.views.organ_map import joint_names, joint_verdict, organ_map
 from organtool.views.pages import page
 
-ASSETS = "report-files"
-WAYS = {"recorded": "As recorded", "grandorgue": "GrandOrgue now", "fixed": "GrandOrgue after fix", "table": "By table"}
-_ASSET_NAME = re.compile(r"joint-\d+\.((full\.)?png|preview\.[a-z-]+\.wav)")
-_BEFORE_S, _AFTER_S = 0.5, 0.8
-
-
-@dataclass(frozen=True)
-class Card:
-    picture: str
-    figure: str
-    sounds: dict[str, str]  # by way, and the click alone
-    heard: dict[str, Heard]  # of this one key-off, by way
-    is_mended: bool  # whether `fix` would change it
+# A card has two plots and five sounds, so a large set gets them only for its worst joints.
+USUAL_CARDS = 20
 
 
 def write_report(
@@ -52,99 +32,104 @@ def write_report(
     engine: Engine,
     out: Path,
     workers: Workers,
-    worst: int | None = 20,
+    worst: int | None = USUAL_CARDS,
     passages: dict[str, str] | None = None,
 ) -> tuple[Path, Examination]:
-    """`worst` is how many joints get a plot and audio; None is all. `passages` are further sounds, by their labels."""
+    """Check a set and write its report into `out`. Returns the page's path and what the check found.
+
+    `worst` is how many joints, and how many bad seams, get a card; None is all. `passages` are the addresses of
+    further sounds, by their labels.
+    """
     examination = examine(plan, settings, engine, workers)
-    pairs = examination.pairs
-    checked = {at: outcome.result for at, (_, outcome) in enumerate(pairs) if outcome.result}
-    rows = [
-        joint_names(joint)
-        | joint_verdict(outcome.status, outcome.result.heard if outcome.result else None, findings)
-        | {"mismatch": outcome.result and outcome.result.mismatch_db}
-        for (joint, outcome), findings in zip(pairs, examination.by_joint, strict=True)
-    ]
-    chosen = sorted(
-        checked, key=lambda at: (rows[at]["grade"] not in ("error", "warning"), -checked[at].heard.roughness_percent)
-    )[:worst]
-    found = find_linked_releases(plan, Engine.GRANDORGUE, entries_changed_before(plan.sample_set))
-    units = {marker_id: unit for unit in found for marker_id in unit.joints}
-    tasks = [
-        (at, joint, units[joint.release.marker_id], checked[at].worst_position)
-        for at in chosen
-        if (joint := pairs[at][0]).release
-    ]
-    cards = workers.map(partial(_make_card, settings, engine, FixOptions(Engine.GRANDORGUE).job(plan), out), tasks)
+    rows = _joint_rows(examination)
 
-    attacks = {joint.attack.file.name: joint.attack.file for joint, _ in pairs}
-    faulted = [finding for finding in examination.findings if finding.loop]
-    bad_seams = [(f"{ASSETS}/joint-{at}", attacks[one.path], one) for at, one in enumerate(faulted[:worst])]
-    seams = workers.map(partial(make_seam_card, out), bad_seams)
+    card_tasks = _card_tasks(plan, examination, _worst_first(examination, rows)[:worst])
+    card_job = CardJob(out, settings, engine, fix=FixOptions(Engine.GRANDORGUE).job(plan))
+    cards = workers.map(card_job, card_tasks)
+    seam_tasks = _seam_tasks(examination)
+    seams = workers.map(partial(make_seam_card, out), seam_tasks[:worst])
 
-    kinds = groupby(examination.findings, lambda one: (one.severity, one.code))
+    joints = [joint for joint, _ in examination.pairs]
     html = page(
         "report.html",
         name=plan.sample_set.name,
         engine=engine,
         lead_in_ms=round(1000 * settings.lead_in_s),
-        statuses=Counter(outcome.status for _, outcome in pairs),
+        statuses=Counter(outcome.status for _, outcome in examination.pairs),
         severities=Counter(finding.severity for finding in examination.findings),
         heard=examination.heard,
-        groups=[(*kind, list(group)) for kind, group in kinds],
+        groups=_finding_groups(examination.findings),
         codes=CODES,
         ways=WAYS,
-        cards=list(zip(chosen, cards, strict=True)),
+        cards=[(task.number, card) for task, card in zip(card_tasks, cards, strict=True)],
         seams=seams,
-        more_seams=len(faulted) - len(seams),
+        more_seams=len(seam_tasks) - len(seams),
         joints=rows,
-        map=organ_map([joint for joint, _ in pairs], [row["grade"] != Status.SKIPPED for row in rows]),
+        map=organ_map(joints, [row["grade"] != Status.SKIPPED for row in rows]),
         passages=passages or {},
     )
-    write_whole(out / "report.html", html)
-    made = [one.result for one in cards if one.result]
-    current = {name for card in made for name in (card.picture, card.figure, *card.sounds.values())}
-    _remove_old_assets(out, current | {name for seam in seams for name in seam.sounds.values()})
-    return out / "report.html", examination
+    path = out / "report.html"
+    write_whole(path, html)
+    remove_old_assets(out, _addresses(cards, seams))
+    return path, examination
 
 
-def _make_card(
-    settings: Settings, engine: Engine, fix: FixJob, out: Path, task: tuple[int, Joint, LinkedReleases, int]
-) -> Outcome[Card]:
-    """Its files are named by number, so that no user's text is ever part of an address."""
-    number, joint, unit, position = task
-    stem = f"{ASSETS}/joint-{number}"
-
-    def work(audio: JointAudio) -> Card:
-        table, note, tail = audio.table(settings), audio.note, audio.whole_tail
-        change = next((one for one in fix(unit).changes if one.release.marker_id == audio.release.marker_id), None)
-        fixed = audio.grandorgue.changed(change.to_frame, change.to_fade_ms) if change else audio.grandorgue
-        key_offs = {way.value: audio.key_off(way, table, position) for way in Engine}
-        key_offs["fixed"] = fixed.key_off(position, joint.attack.start_frame)
-        before, after = min(position, int(_BEFORE_S * note.rate)), int(_AFTER_S * note.rate) + table.fade_frames
-        # From the table's entry, so that the two can be compared frame by frame.
-        step, entry = tail.rate / note.rate, key_offs["table"].release_frame
-        whole = with_past(tail, int(before * step) + 64, (note.period_frames or 0) * step)
-        sounds = {"recorded": whole.beside(note, entry - before * step, before + after)}
-        sounds |= {way: render(note, tail, key_offs[way], before, after) for way in WAYS if way in key_offs}
-        write_loudness_plot(
-            {way: (WAYS[way], sound) for way, sound in sounds.items()}, note, before, out / f"{stem}.png"
-        )
-        write_plot(audio, table, out / f"{stem}.full.png", position, engine)
-
-        sounds = {way: with_soft_edges(sound, note.rate) for way, sound in sounds.items()}
-        sounds["click"] = artefact_alone(note, tail, key_offs[engine])
-        names = {way: f"{stem}.preview.{way}.wav" for way in sounds}
-        write_previews({out / names[way]: sound[:2] for way, sound in sounds.items()}, note.rate, bits=16, boost=True)
-        heard = {way: audio.ear.hear(key_off) for way, key_off in key_offs.items()}
-        return Card(f"{stem}.png", f"{stem}.full.png", names, heard, bool(change))
-
-    return attempt(JointOpener(settings), joint, work)
+def _joint_rows(examination: Examination) -> list[dict[str, Any]]:
+    """Return a row of the report's table for each joint. The report knows a joint by its number in this list."""
+    rows = []
+    for (joint, outcome), findings in zip(examination.pairs, examination.by_joint, strict=True):
+        checked = outcome.result
+        verdict = joint_verdict(outcome.status, checked.heard if checked else None, findings)
+        rows.append(joint_names(joint) | verdict | {"mismatch": checked.mismatch_db if checked else None})
+    return rows
 
 
-def _remove_old_assets(out: Path, current: set[str]) -> None:
-    """Those of an earlier report would only swell the folder that gets sent."""
-    for path in (out / ASSETS).glob("joint-*"):
-        if _ASSET_NAME.fullmatch(path.name) and f"{ASSETS}/{path.name}" not in current:
-            with suppress(OSError):
-                path.unlink()
+def _worst_first(examination: Examination, rows: list[dict[str, Any]]) -> list[int]:
+    """Return the numbers of the joints that could be played: errors and warnings first, and then by roughness."""
+    roughness = {
+        number: outcome.result.heard.roughness_percent
+        for number, (_, outcome) in enumerate(examination.pairs)
+        if outcome.result
+    }
+
+    def badness(number: int) -> tuple[bool, float]:
+        return rows[number]["grade"] in (ERROR, WARNING), roughness[number]
+
+    return sorted(roughness, key=badness, reverse=True)
+
+
+def _card_tasks(plan: Plan, examination: Examination, numbers: list[int]) -> list[CardTask]:
+    """Make the task for a card for each of these joints, all of which could be played."""
+    all_linked = find_linked_releases(plan, Engine.GRANDORGUE, entries_changed_before(plan.sample_set))
+    linked_by_marker = {marker_id: linked for linked in all_linked for marker_id in linked.joints}
+    tasks = []
+    for number in numbers:
+        joint, outcome = examination.pairs[number]
+        assert joint.release and outcome.result
+        linked = linked_by_marker[joint.release.marker_id]
+        tasks.append(CardTask(number, joint, linked, position=outcome.result.worst_position))
+    return tasks
+
+
+def _seam_tasks(examination: Examination) -> list[SeamTask]:
+    """Make the task for a card for each finding about a loop, in the order of the findings."""
+    attack_files = {joint.attack.file.name: joint.attack.file for joint, _ in examination.pairs}
+    about_loops = [finding for finding in examination.findings if finding.loop]
+    return [SeamTask(number, attack_files[finding.path], finding) for number, finding in enumerate(about_loops)]
+
+
+def _finding_groups(findings: list[Finding]) -> list[tuple[str, str, list[Finding]]]:
+    """Group sorted findings by kind. Each group is a severity, a code and its findings."""
+    kinds = groupby(findings, lambda finding: (finding.severity, finding.code))
+    return [(severity, code, list(group)) for (severity, code), group in kinds]
+
+
+def _addresses(cards: list[Outcome[Card]], seams: list[SeamCard]) -> set[str]:
+    """Collect the addresses of all files that the cards use."""
+    addresses: set[str] = set()
+    for outcome in cards:
+        if card := outcome.result:
+            addresses.update((card.picture, card.figure, *card.sounds.values()))
+    for seam in seams:
+        addresses.update(seam.sounds.values())
+    return addresses
