@@ -24,7 +24,7 @@ _DECODERS = {
     b'"# format_version=': text.decode_csv,
 }
 _REMEDY = "Make it again with 'organtool align'"
-# This much of a text table's start holds its fingerprints, however it was saved.
+# This much of a text table's start reaches well past the names of its fingerprints.
 _HEADER_REACH_BYTES = 4096
 
 

@@ -49,7 +49,7 @@ _ROOM_DECAY_NEPERS = 7  # about 60 dB
 _FIRST_ECHO_DIVISOR = 200  # the reverberation starts after 1/200 s
 _DIRECT_DELAY_DIVISOR = 2000  # the direct sound reaches each microphone within 1/2000 s, so the channels differ
 
-# Loops start after the speech, and each further one lies inside the one before.
+# Loops start after the speech, and each further one starts later and seeks its end earlier.
 _FIRST_LOOP_START = 0.35  # as a share of the hold
 _LOOP_START_STEP = 0.05
 _SEAM_S = 0.04  # this much on each side of a loop's end is compared and blended

@@ -36,60 +36,80 @@ from organtool.cli import main; main()
 """
 
 
-def main(source, scratch):
-    pipes = list(real_pipes(source))
-    listing = []
+def write_copies(pipes, scratch):
+    """Write the pipes, repeated up to `PIPES` files, into wavpack/ and wav/, and each of them once into once/.
+
+    The plain script cannot read markers, so list.json gives it those of each WAV file.
+    """
     for folder in ("wav", "wavpack", "once"):
         (scratch / folder).mkdir()
+    listing = []
     for number, (data, recording) in zip(range(PIPES), cycle(pipes)):
-        packed, plain = scratch / f"wavpack/pipe-{number}.wv", scratch / f"wav/pipe-{number}.wav"
+        packed = scratch / f"wavpack/pipe-{number}.wv"
         packed.write_bytes(data)
         if number < len(pipes):
             (scratch / "once" / packed.name).write_bytes(data)
+        plain = scratch / f"wav/pipe-{number}.wav"
         subprocess.run(["wvunpack", "-q", packed, "-o", plain], check=True)
         loop_end = max(end for _, end in recording.loops)
-        listing.append([str(plain), loop_end, recording.marker_frame, recording.rate / (recording.pitch_hz or 440)])
+        period_frames = recording.rate / (recording.pitch_hz or 440)
+        listing.append([str(plain), loop_end, recording.marker_frame, period_frames])
     (scratch / "list.json").write_text(json.dumps(listing))
 
+
+def aligning(source):
+    """Return a contender that aligns `source`. Each round writes to a new folder, so that it does all the work."""
+    return lambda number: seconds(align_command(source, f"{source}-out{number}"))
+
+
+def race_with_scipy(scratch):
+    """Race `align` with the plain script, on WAV files."""
     script = [sys.executable, "-c", PLAIN_SCRIPT, scratch / "list.json"]
-    race(
-        f"{PIPES} WAV files, beside SciPy",
-        lambda _: seconds(script),
-        lambda n: seconds(align_command(scratch / "wav", scratch / f"a{n}")),
-    )
-    # A modern set: three releases for each attack, beside the same joints with an attack for each.
+    race(f"{PIPES} WAV files, beside SciPy", theirs=lambda _: seconds(script), ours=aligning(scratch / "wav"))
+
+
+def race_shared_attacks(pipes, scratch):
+    """Race a modern set, with three releases for each attack, with the same joints given an attack each."""
     for number, (_, recording) in enumerate(pipes):
-        attack, release = map(
-            wav_bytes,
-            split(
-                Sample(
-                    recording.read().T, recording.rate, recording.loops, recording.marker_frame, recording.pitch_note
-                )
-            ),
+        sample = Sample(
+            audio=recording.read().T,
+            rate=recording.rate,
+            loops=recording.loops,
+            marker_frame=recording.marker_frame,
+            note=recording.pitch_note,
         )
+        attack, release = map(wav_bytes, split(sample))
         for hold_ms in (150, 750, 99_999):
             for rank in ("modern", f"apart/{hold_ms}"):
                 write_whole(scratch / rank / f"pipe-{number}.wav", attack)
                 write_whole(scratch / rank / f"rel{hold_ms:05}/pipe-{number}.wav", release)
     race(
         f"{len(pipes)} attacks with three releases each, beside {3 * len(pipes)} with one",
-        lambda n: seconds(align_command(scratch / "apart", scratch / f"b{n}")),
-        lambda n: seconds(align_command(scratch / "modern", scratch / f"c{n}")),
+        theirs=aligning(scratch / "apart"),
+        ours=aligning(scratch / "modern"),
     )
+
+
+def race_with_wvunpack(folder, decoder, python_options):
+    """Race `align` on a folder of WavPack files with merely unpacking them. `python_options` start organtool."""
+    unpack_each = [["wvunpack", "-q", path, "-o", "-"] for path in sorted(folder.iterdir())]
+
+    def ours(number):
+        return seconds([sys.executable, *python_options, "align", folder, "-o", f"{folder}-{decoder}{number}"])
+
+    title = f"{len(unpack_each)} WavPack files with {decoder}, beside wvunpack"
+    race(title, theirs=lambda _: seconds(*unpack_each), ours=ours)
+
+
+def main(source, scratch):
+    """Run all races, writing into the folder `scratch`."""
+    pipes = list(real_pipes(source))
+    write_copies(pipes, scratch)
+    race_with_scipy(scratch)
+    race_shared_attacks(pipes, scratch)
     for folder in (scratch / "once", scratch / "wavpack"):
-        unpack = [["wvunpack", "-q", path, "-o", "-"] for path in sorted(folder.iterdir())]
-        for name, start in (("libwavpack", ["-m", "organtool"]), ("FFmpeg", ["-c", WITH_FFMPEG])):
-
-            def ours(number, folder=folder, name=name, start=start):
-                return seconds(
-                    [sys.executable, *start, "align", folder, "-o", scratch / f"{folder.name}{name}{number}"]
-                )
-
-            race(
-                f"{len(unpack)} WavPack files with {name}, beside wvunpack",
-                lambda _, unpack=unpack: seconds(*unpack),
-                ours,
-            )
+        race_with_wvunpack(folder, "libwavpack", ["-m", "organtool"])
+        race_with_wvunpack(folder, "FFmpeg", ["-c", WITH_FFMPEG])
 
 
 if __name__ == "__main__":

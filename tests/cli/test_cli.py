@@ -1,3 +1,5 @@
+"""The commands as a user meets them: what they print, what they write, and how they exit."""
+
 import json
 import os
 import subprocess
@@ -89,9 +91,9 @@ def test_quick_commands_load_neither_scipy_nor_matplotlib(arguments, tmp_path):
 def test_inspect_works_without_audio_and_prints_names_as_text(tmp_path):
     lines = "Pipe001=a.wav\nPipe001ReleaseCount=2\nPipe001Release001=r.wav\nPipe001Release001MaxKeyPressTime=150"
     source = save(tmp_path / "a.organ", odf(lines, "Pipe001Release002=s.wav", rank="[/b]\x1b[2JФлюйд").encode())
-    (one,) = run_json("inspect", source)["pipes"]
-    assert [attack["path"] for attack in one["attacks"]] == ["a.wav"]
-    assert [(release["path"], release["max_hold_ms"]) for release in one["releases"]] == [
+    (described,) = run_json("inspect", source)["pipes"]
+    assert [attack["path"] for attack in described["attacks"]] == ["a.wav"]
+    assert [(release["path"], release["max_hold_ms"]) for release in described["releases"]] == [
         ("r.wav", 150),
         ("s.wav", None),
     ]

@@ -1,3 +1,5 @@
+"""The C reader agrees with Python and stays in bounds, and the example voice sounds like organtool."""
+
 import os
 import shutil
 import struct
@@ -27,6 +29,7 @@ SMALL = (FIXTURES / "format-1/small.otab").read_bytes()
 
 @pytest.fixture(scope="module")
 def build(tmp_path_factory):
+    """A function that compiles a program beside organtool.h, with every warning as an error, and returns its path."""
     folder = tmp_path_factory.mktemp("c")
     (folder / "organtool.h").write_text(run("header").stdout)
 
@@ -41,12 +44,17 @@ def build(tmp_path_factory):
 
 @pytest.fixture(scope="module", params=["c99", "c++11"])
 def reader(request, build):
+    """The harness, built as C and as C++."""
     compiler, language = ("cc", "c") if request.param == "c99" else ("c++", "c++")
     return build(request.param, compiler, f"-std={request.param}", "-x", language, HARNESS)
 
 
 def ask(program, tables, positions):
-    """What organtool_open says of each table, and the rows of answers."""
+    """Look the positions up in each table's bytes, through the harness.
+
+    Returns the code of organtool_open for each table, and the answers shaped (tables, positions, 12): the release
+    frame, gain, fade and correlation, and then the two gains of each curve.
+    """
     questions = b"".join(
         struct.pack("2I", len(data), len(positions)) + data + np.array(positions, float).tobytes() for data in tables
     )
@@ -57,7 +65,8 @@ def ask(program, tables, positions):
 
 @pytest.mark.parametrize("release_rate", [RATE, 96_000])
 def test_c_agrees_with_python_at_every_position(reader, release_rate):
-    attack, release = pipe(), pipe(rate=release_rate, marker_delay_s=0.01)
+    attack = pipe()
+    release = pipe(rate=release_rate, marker_delay_s=0.01)
     markers = {"loops": attack.loops, "marker_frame": release.marker_frame}
     table = organtool.align_arrays(
         attack.audio, release.audio, rate=RATE, release_rate=release_rate, **markers, lead_in=0.04
@@ -86,7 +95,7 @@ def test_damaged_tables_are_refused_or_read_within_bounds(build):
     codes, _ = ask(program, [SMALL[:size] for size in range(len(SMALL))] + [SMALL + b"\0"], positions)
     assert 0 not in codes
     # With the checksum mended, so that the checks behind it are reached.
-    mended = [one[:-4] + struct.pack("<I", zlib.crc32(one[:-4])) for one in mutants(SMALL, 5000)]
+    mended = [data[:-4] + struct.pack("<I", zlib.crc32(data[:-4])) for data in mutants(SMALL, 5000)]
     codes, rows = ask(program, mended, positions)
     assert np.isfinite(rows).all()
     assert 500 < codes.count(0) < 4500
@@ -103,10 +112,8 @@ def test_the_example_voice_matches_the_preview(build, key_off, tmp_path):
     organtool.write_table(organtool.align_sample(sample), tmp_path / "a.otab")
     subprocess.run([voice, tmp_path / "a.otab", sample, str(key_off), tmp_path / "out.raw"], check=True)
     run("preview", sample, "--at", key_off, "-o", tmp_path / "preview.wav")
-    played, expected = (
-        np.fromfile(tmp_path / "out.raw", np.float32).reshape(-1, 2),
-        soundfile.read(tmp_path / "preview.wav")[0],
-    )
+    played = np.fromfile(tmp_path / "out.raw", np.float32).reshape(-1, 2)
+    expected, _ = soundfile.read(tmp_path / "preview.wav")
     assert played.shape == expected.shape
     assert abs(played - expected).max() < 1e-5
 

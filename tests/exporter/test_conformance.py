@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -17,39 +18,61 @@ from organtool.sounds import looped_note
 KIT = FIXTURES / "conformance"
 ANSWERS = json.loads((KIT / "kit.json").read_bytes())
 CASES = pytest.mark.parametrize("case", ANSWERS["cases"], ids=lambda case: case["table"])
-# The reader's file, the harness, how to build it and how to run it.
+
+
+class Language(NamedTuple):
+    """How to try the reader of one language."""
+
+    reader: str  # the name under which the harness expects it
+    harness: str  # in tests/exporter/kit
+    build: list[str]
+    start: list[str]
+
+
 LANGUAGES = {
-    "c": ("organtool.h", "harness.c", ["cc", "-std=c99", "harness.c", "-o", "harness"], ["./harness"]),
-    "rust": ("organtool.rs", "harness.rs", ["rustc", "--edition=2021", "-Dwarnings", "harness.rs"], ["./harness"]),
-    "js": ("organtool.mjs", "harness.mjs", ["node", "--check", "harness.mjs"], ["node", "harness.mjs"]),
+    "c": Language("organtool.h", "harness.c", ["cc", "-std=c99", "harness.c", "-o", "harness"], ["./harness"]),
+    "rust": Language(
+        "organtool.rs", "harness.rs", ["rustc", "--edition=2021", "-Dwarnings", "harness.rs"], ["./harness"]
+    ),
+    "js": Language("organtool.mjs", "harness.mjs", ["node", "--check", "harness.mjs"], ["node", "harness.mjs"]),
 }
 
 
 @pytest.fixture(scope="module", params=LANGUAGES)
 def ask(request, tmp_path_factory):
-    reader, harness, build, start = LANGUAGES[request.param]
-    if not shutil.which(build[0]) or subprocess.run([build[0], "--version"], capture_output=True).returncode:
-        pytest.skip(f"{build[0]} is not installed")
+    """A function that sends commands to one language's harness, and returns a row of numbers for each.
+
+    A command is a verb (open, lookup, fade or hash), a word and a number. `audio` is first saved as audio.raw.
+    """
+    language = LANGUAGES[request.param]
+    compiler = language.build[0]
+    if not shutil.which(compiler) or subprocess.run([compiler, "--version"], capture_output=True).returncode:
+        pytest.skip(f"{compiler} is not installed")
     folder = shutil.copytree(KIT, tmp_path_factory.mktemp(request.param) / "kit")
-    (folder / reader).write_text(run("header", "--language", request.param).stdout)
-    shutil.copy(ROOT / "tests/exporter/kit" / harness, folder)
-    subprocess.run(build, cwd=folder, check=True)
+    (folder / language.reader).write_text(run("header", "--language", request.param).stdout)
+    shutil.copy(ROOT / "tests/exporter/kit" / language.harness, folder)
+    subprocess.run(language.build, cwd=folder, check=True)
+    program, *arguments = language.start
+    if program.startswith("."):
+        program = folder / program
 
     def answers(*commands, audio=None):
         if audio is not None:
             audio.T.astype(np.float32).tofile(folder / "audio.raw")
         text = "".join(" ".join(map(str, command)) + "\n" for command in commands)
-        program = [str(folder / start[0]) if start[0].startswith(".") else start[0], *start[1:]]
-        printed = subprocess.run(program, input=text.encode(), cwd=folder, capture_output=True, check=True).stdout
-        return [
-            [int(word) if word.isdigit() else float(word) for word in line.split()]
-            for line in printed.decode().splitlines()
-        ]
+        result = subprocess.run([program, *arguments], input=text.encode(), cwd=folder, capture_output=True, check=True)
+        return [numbers(line) for line in result.stdout.decode().splitlines()]
 
     return answers
 
 
+def numbers(line):
+    """Read a line of numbers. Whole ones stay integers, since a float cannot hold a fingerprint."""
+    return [int(word) if word.isdigit() else float(word) for word in line.split()]
+
+
 def recordings(case):
+    """Open a case's attack and release."""
     return (opened((KIT / case[side]).read_bytes()) for side in ("attack", "release"))
 
 
@@ -85,17 +108,16 @@ def test_key_offs(ask, case):
     attack, release = recordings(case)
     note = looped_note(attack.read(), attack.rate, attack.loops)
     for key_off in case["key_offs"]:
-        position, expected = key_off["position"], opened((KIT / key_off["audio"]).read_bytes()).read()
+        position = key_off["position"]
+        expected = opened((KIT / key_off["audio"]).read_bytes()).read()
         fades = [("fade", list(Curve).index(key_off["curve"]), elapsed) for elapsed in range(1000)]
         _, entry, *gains = ask(("open", case["table"], 0), ("lookup", "-", position), *fades)
         assert max(abs(np.subtract(gains[int(elapsed)], both)).max() for elapsed, *both in key_off["gains"]) < 1e-5
-        sides = (
-            note.held(position, position + 1000),
-            read_between(release.read(), entry[0], 1000, release.rate / attack.rate),
-        )
-        assert (
-            residual_db(sum(side * gain for side, gain in zip(sides, np.transpose(gains), strict=True)), expected) < -60
-        )
+        held = note.held(position, position + 1000)
+        release_frame = entry[0]
+        released = read_between(release.read(), release_frame, 1000, release.rate / attack.rate)
+        held_gains, release_gains = np.transpose(gains)
+        assert residual_db(held * held_gains + released * release_gains, expected) < -60
 
 
 def test_damaged_tables_are_refused(ask):
@@ -108,6 +130,10 @@ def test_damaged_tables_are_refused(ask):
 
 
 def test_the_kit_holds_what_it_says():
-    two, led, held, other = (organtool.read_table(KIT / case["table"]) for case in ANSWERS["cases"])
-    assert (len(two.loops), led.start_frame < led.marker_frame) == (2, True)
-    assert (held.covered_frames < two.loops[0][0], other.release_rate) == (True, 32_000)
+    two_loops, lead_in, hold_limit, other_rate = (
+        organtool.read_table(KIT / case["table"]) for case in ANSWERS["cases"]
+    )
+    assert len(two_loops.loops) == 2
+    assert lead_in.start_frame < lead_in.marker_frame
+    assert hold_limit.covered_frames < two_loops.loops[0][0]
+    assert other_rate.release_rate == 32_000

@@ -1,3 +1,5 @@
+"""Tables survive every format, old ones still open, and damaged ones are refused."""
+
 import csv
 import json
 import pickle
@@ -60,11 +62,12 @@ def test_json_files_follow_their_schemas(tmp_path):
 
 
 def test_lookup_takes_numbers_and_arrays_of_any_shape():
-    one, many = TABLE.lookup(1000), TABLE.lookup([[1000, 1000.5]])
-    assert [type(value) for value in one] == [float, float, float, int, float]
+    single = TABLE.lookup(1000)
+    many = TABLE.lookup([[1000, 1000.5]])
+    assert [type(value) for value in single] == [float, float, float, int, float]
     assert all(part.shape == (1, 2) for part in many)
-    assert many.release_frame[0].tolist() == [one.release_frame, one.release_frame + 0.5]
-    assert one.offset == one.release_frame - TABLE.marker_frame
+    assert many.release_frame[0].tolist() == [single.release_frame, single.release_frame + 0.5]
+    assert single.offset == single.release_frame - TABLE.marker_frame
     assert pickle.loads(pickle.dumps(TABLE)) == TABLE
 
 
@@ -120,9 +123,10 @@ def test_a_table_replaces_only_a_table(content, tmp_path):
 
 
 def respelt(line, delimiter, order):
+    """Rewrite a line of a CSV table as a spreadsheet might save it, with its columns in another order."""
     if line.startswith("#"):
         return f'"{line}"' + delimiter * 3
-    cells = [line.split(",")[at] for at in order]
+    cells = [line.split(",")[column] for column in order]
     return delimiter.join(cell.replace(".", ",") if delimiter == ";" else cell for cell in cells)
 
 

@@ -1,3 +1,5 @@
+"""Aligning a whole set: executors, later runs that do only what changed, and runs that are stopped."""
+
 import errno
 import json
 import multiprocessing
@@ -9,6 +11,7 @@ import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from helpers import aligned, command, odf, pipe, run, save, save_all, started, tone, tree
@@ -28,15 +31,22 @@ PATIENCE_S = 120
 
 @pytest.fixture
 def source(tmp_path):
+    """A set of four joints: two pipes with their own tails in rank A, and one with two releases in rank B."""
     files = {"A/036.wav": tone(), "A/037.wav": tone(90.0), "B/036.wav": ATTACK, "B/rel00100/036.wav": RELEASE}
     return save_all(tmp_path / "set", {**files, "B/rel99999/036.wav": RELEASE})
 
 
 @pytest.fixture
 def written(monkeypatch):
-    """The tables that are written, by name."""
-    names, write = [], align_worker.write_whole
-    monkeypatch.setattr(align_worker, "write_whole", lambda path, data: (names.append(path.name), write(path, data)))
+    """The names of the tables that have been written, in a list that grows as the test runs."""
+    names = []
+    write_whole = align_worker.write_whole
+
+    def write_and_note(path, data):
+        names.append(path.name)
+        write_whole(path, data)
+
+    monkeypatch.setattr(align_worker, "write_whole", write_and_note)
     return names
 
 
@@ -50,6 +60,8 @@ def wait_until(condition, process):
 
 
 class Immediate(Executor):
+    """An executor that does each piece of work as it is submitted."""
+
     def submit(self, function, /, *arguments):
         future = Future()
         future.set_result(function(*arguments))
@@ -57,8 +69,9 @@ class Immediate(Executor):
 
 
 def test_any_executor_gives_the_same_bytes_and_leaves_the_source(source, tmp_path):
-    before, calls = tree(source), []
-    index = organtool.align_set(source, tmp_path / "threads", progress=lambda *both: calls.append(both))
+    before = tree(source)
+    calls = []
+    index = organtool.align_set(source, tmp_path / "threads", progress=lambda done, total: calls.append((done, total)))
     organtool.align_set(source, tmp_path / "immediate", executor=Immediate())
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         organtool.align_set(source, tmp_path / "spawned", executor=pool)
@@ -77,6 +90,7 @@ def test_any_executor_gives_the_same_bytes_and_leaves_the_source(source, tmp_pat
 
 def test_a_second_run_does_only_what_changed(source, tmp_path, written):
     def redone(**options):
+        """Align the set again, and return the names of the tables that this wrote."""
         written.clear()
         assert len(aligned(source, tmp_path / "out", **options)) == 4
         return sorted(written)
@@ -99,9 +113,8 @@ def test_a_second_run_does_only_what_changed(source, tmp_path, written):
 def test_a_changed_definition_redoes_only_its_pipe(source, tmp_path, written):
     for extra in ("", "Pipe002CuePoint=21000"):
         written.clear()
-        aligned(
-            save(source / "a.organ", odf("Pipe001=A/036.wav\nPipe002=A/037.wav", extra, pipes=2).encode()), tmp_path
-        )
+        definition = odf("Pipe001=A/036.wav", "Pipe002=A/037.wav", extra, pipes=2)
+        aligned(save(source / "a.organ", definition.encode()), tmp_path)
     assert written == ["037.otab"]
 
 
@@ -185,10 +198,10 @@ def test_a_failure_is_tried_again(source, tmp_path, monkeypatch):
 
 
 def test_an_attack_is_transformed_once_for_all_its_releases(source, tmp_path, monkeypatch):
-    made, make = [], joint_audio.make_sweep
-    monkeypatch.setattr(joint_audio, "make_sweep", lambda *given: (made.append(1), make(*given))[1])
+    make_sweep = Mock(wraps=joint_audio.make_sweep)
+    monkeypatch.setattr(joint_audio, "make_sweep", make_sweep)
     short, long = aligned(source, tmp_path, ranks="B")
-    assert len(made) == 1
+    assert make_sweep.call_count == 1
     alone = organtool.align_sample(source / "B/036.wav", source / "B/rel99999/036.wav")
     assert organtool.read_table(tmp_path / long["table"]) == alone
     assert organtool.read_table(tmp_path / short["table"]).covered_frames < alone.covered_frames
@@ -222,7 +235,9 @@ def test_a_disk_that_fills_under_several_workers_leaves_no_partial_file(source, 
     result = subprocess.run(
         [sys.executable, "-c", start, "preview", source, "-o", tmp_path / "out", "-j", "2"], capture_output=True
     )
-    assert (result.returncode, b"Free some space" in result.stderr, tree(tmp_path / "out")) == (1, True, {})
+    assert result.returncode == 1
+    assert b"Free some space" in result.stderr
+    assert tree(tmp_path / "out") == {}
 
 
 def test_each_row_says_what_it_was_made_with(source, tmp_path):

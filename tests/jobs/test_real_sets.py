@@ -1,4 +1,7 @@
-"""On recordings by Lars Palo and a definition by Andrew Hall, which are not part of this project."""
+"""The jobs work on real sets: recordings by Lars Palo and others, and a definition by Andrew Hall.
+
+These are not part of this project.
+"""
 
 from collections import Counter
 
@@ -9,6 +12,11 @@ from helpers import aligned, opened, run, run_json, save
 import organtool
 from organtool.synth.pipe import Sample
 from organtool.synth.wav import split, wav_bytes
+
+
+def rows_by_release(source, out, **options):
+    """Align a set, and return the rows of its index by the file of their release."""
+    return {row["release"]: row for row in aligned(source, out, **options)}
 
 
 def test_the_demo_organ_is_driven_by_its_definition(real, tmp_path):
@@ -31,7 +39,11 @@ def test_split_samples_give_the_cells_of_the_originals(real, tmp_path):
     for path in originals:
         recording = opened(path.read_bytes())
         whole = Sample(
-            recording.read().T, recording.rate, recording.loops, recording.marker_frame, recording.pitch_note
+            audio=recording.read().T,
+            rate=recording.rate,
+            loops=recording.loops,
+            marker_frame=recording.marker_frame,
+            note=recording.pitch_note,
         )
         for folder, part in zip(("A0", "R0"), split(whole), strict=True):
             save(tmp_path / "set" / folder / path.name, wav_bytes(part, "FLOAT"))
@@ -40,17 +52,16 @@ def test_split_samples_give_the_cells_of_the_originals(real, tmp_path):
 
 
 def test_a_large_definition_without_its_audio(real):
-    releases = [
-        one for pipe in run_json("inspect", real / "definitions/buckeburg.organ")["pipes"] for one in pipe["releases"]
-    ]
+    pipes = run_json("inspect", real / "definitions/buckeburg.organ")["pipes"]
+    releases = [release for pipe in pipes for release in pipe["releases"]]
     assert len(releases) == 11_545
     assert {type(release["max_hold_ms"]) for release in releases} == {int, type(None)}
 
 
 def test_the_late_markers_of_a_reed_are_found_and_fixed(real, tmp_path):
     findings = run_json("check", real / "posaune16")["findings"]
-    assert [one["path"] for one in findings if one["code"] == "marker-inside-loop"] == ["048-C.wav"]
-    assert sum(one["code"] == "late-marker" for one in findings) > 20
+    assert [finding["path"] for finding in findings if finding["code"] == "marker-inside-loop"] == ["048-C.wav"]
+    assert sum(finding["code"] == "late-marker" for finding in findings) > 20
     run("fix", real / "posaune16", "--engine", "table", "-o", tmp_path)
     before, after = (run_json("compare", source)["sustain"] for source in (real / "posaune16", tmp_path))
     assert after["organtool"]["mismatch_db"] < before["organtool"]["mismatch_db"] - 7
@@ -60,12 +71,13 @@ def test_the_late_markers_of_a_reed_are_found_and_fixed(real, tmp_path):
 def test_every_promised_gain_arrives(real, name, tmp_path):
     changes = organtool.fix_set(real / name, tmp_path / "fixed", engine="table")["changes"]
     source = tmp_path / "fixed" / name if name.endswith(".orgue") else tmp_path / "fixed"
-    before, after = ({row["release"]: row for row in aligned(one, tmp_path / "out")} for one in (real / name, source))
+    before = rows_by_release(real / name, tmp_path / "out")
+    after = rows_by_release(source, tmp_path / "out")
     assert changes
     for change in changes:
         assert after[change["path"]]["mismatch_db"] == pytest.approx(change["after_db"], abs=0.11)
         assert before[change["path"]]["mismatch_db"] == pytest.approx(change["before_db"], abs=0.11)
-    led_in = {row["release"]: row for row in aligned(real / name, tmp_path / "out", lead_in=0.04)}
+    led_in = rows_by_release(real / name, tmp_path / "out", lead_in=0.04)
     excess_db = [
         row["lead_in_gain_db"] - row["mismatch_db"] + led_in[path]["mismatch_db"]
         for path, row in before.items()
@@ -78,7 +90,7 @@ def test_awkward_pipes(real):
     flute, trumpet = (organtool.align_sample(real / "awkward" / name) for name in ("087-D#.wav", "098-D.wav"))
     assert flute.lookup(np.arange(0, flute.covered_frames, 64)).gain.max() == 1
     assert np.median(trumpet.lookup(np.arange(19_200, trumpet.covered_frames, 64)).offset) < 20
-    codes = {one["path"]: one["code"] for one in organtool.check_set(real / "awkward")["findings"]}
+    codes = {finding["path"]: finding["code"] for finding in organtool.check_set(real / "awkward")["findings"]}
     assert codes["044-G#.wav"] == "blocked-marker"
 
 
@@ -88,13 +100,15 @@ def test_a_healthy_rank_gets_next_to_no_findings(real):
 
 @pytest.mark.parametrize("name", ["demo.orgue", "posaune16", "salicional8"])
 def test_real_sets_raise_no_false_alarm(real, name):
-    codes = {one["code"] for one in organtool.check_set(real / name)["findings"] if one["severity"] != "note"}
+    codes = {
+        finding["code"] for finding in organtool.check_set(real / name)["findings"] if finding["severity"] != "note"
+    }
     assert codes <= {"late-marker", "loop-click", "marker-inside-loop"}
 
 
 def test_repair_leaves_a_real_reed_without_loop_faults(real, tmp_path):
     organtool.mark_set(real / "posaune16", tmp_path / "reed", repair=True)
-    assert {one["code"] for one in organtool.check_set(tmp_path / "reed")["findings"]} == {"late-marker"}
+    assert {finding["code"] for finding in organtool.check_set(tmp_path / "reed")["findings"]} == {"late-marker"}
     organtool.mark_set(real / "awkward/044-G#.wav", tmp_path / "blocked", repair=True)
     assert aligned(tmp_path / "blocked", tmp_path / "out")[0]["mismatch_db"] < -15
 
@@ -106,4 +120,4 @@ def test_raw_notes_in_a_church_are_marked_and_aligned(real, tmp_path):
         (key, "aligned") for key in (36, 60, 84, 36, 48, 72, 96, 48)
     ]
     assert all(10 < row["marker_frame"] / 44_100 < 11 for row in rows)
-    assert "poor-fit" not in {one["code"] for one in organtool.check_set(tmp_path / "marked")["findings"]}
+    assert "poor-fit" not in {finding["code"] for finding in organtool.check_set(tmp_path / "marked")["findings"]}

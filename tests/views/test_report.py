@@ -1,3 +1,5 @@
+"""The report, as its reader meets it in a browser."""
+
 import json
 import re
 import shutil
@@ -20,6 +22,7 @@ NAME = '<img src=x onerror=alert(1)></script>$_{$ "&'
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
+    """The report of a good, a late and a missing pipe with hostile names, moved as if it had been sent to someone."""
     folder = tmp_path_factory.mktemp("report")
     text = odf("Pipe001=good.wav\nPipe002=late #1 & $x_$.wav\nPipe003=gone.wav", pipes=3, rank=NAME)
     files = {
@@ -33,7 +36,9 @@ def report(tmp_path_factory):
 
 @pytest.fixture
 def page(browser, report):
-    page, problems = browser.new_page(offline=True), []
+    """The report in a browser. The test fails on any message in the console, or any request to the network."""
+    page = browser.new_page(offline=True)
+    problems = []
     page.on("console", lambda message: problems.append(message.text))
     page.on("pageerror", problems.append)
     page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))

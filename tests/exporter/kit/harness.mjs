@@ -2,7 +2,9 @@
 import { readFileSync } from "node:fs";
 import { CURVES, fade, fingerprint, Table, TableError } from "./organtool.mjs";
 
-let table, entry;
+// A look-up uses the table that was opened last, and a fade the entry that was looked up last.
+let table;
+let entry;
 const commands = {
   open(path) {
     try {
@@ -14,15 +16,15 @@ const commands = {
     const { attackFingerprint, releaseFingerprint, lastLoopEnd, startFrame, hashedFrames, loops } = table;
     return [0, attackFingerprint, releaseFingerprint, lastLoopEnd, startFrame, hashedFrames, ...loops.flat()];
   },
-  lookup: (_, position) => Object.values((entry = table.lookup(position))),
+  lookup(_, position) {
+    entry = table.lookup(position);
+    return Object.values(entry);
+  },
   fade: (curve, elapsed) => Object.values(fade(entry, CURVES[curve], elapsed)),
   hash(path, channels) {
     const samples = new Float32Array(Uint8Array.from(readFileSync(path)).buffer);
-    return [
-      fingerprint(
-        Array.from({ length: channels }, (_, channel) => samples.filter((__, at) => at % channels === channel)),
-      ),
-    ];
+    const channelOf = (channel) => samples.filter((_, index) => index % channels === channel);
+    return [fingerprint(Array.from({ length: channels }, (_, channel) => channelOf(channel)))];
   },
 };
 for (const line of readFileSync(0, "utf8").trim().split("\n")) {
