@@ -54,8 +54,7 @@ def _print_findings(findings: list[Finding], show_all: bool) -> None:
     """Print sorted findings, with a heading and the remedies for each kind."""
     for (severity, code), group in groupby(findings, lambda finding: (finding.severity, finding.code)):
         of_kind = list(group)
-        heading = CODES[code][0]
-        say(f"{severity.upper()} {code} ({len(of_kind):,}): {heading}")
+        say(f"{severity.upper()} {code} ({len(of_kind):,}): {CODES[code].heading}")
         lines = [f"{finding.path}: {finding.message}" for finding in of_kind]
         if not show_all:
             lines = abridged(lines, _MOST_FINDINGS[severity], hint="; --all lists them")
