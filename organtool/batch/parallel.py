@@ -181,10 +181,12 @@ def _start_worker() -> None:
     """Set up a new worker to ignore Ctrl-C, and to leave no partial file when its parent stops it or dies."""
 
     def leave(*_: object) -> None:
+        """End this worker at once, without its partial files."""
         abandon_writing()
         os._exit(1)
 
     def leave_with_parent() -> None:
+        """Wait until the parent has ended, however it does, and then end too."""
         parent = multiprocessing.parent_process()
         assert parent
         parent.join()

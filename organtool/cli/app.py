@@ -88,6 +88,7 @@ def _with_groups_spelled_out(command: Callable[..., None]) -> Callable[..., None
 
     @wraps(command)
     def wrapper(**values: Any) -> None:
+        """Gather each group's values into its dataclass, and call the command."""
         for name, group in groups.items():
             members = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
             values[name] = group(**members)

@@ -57,7 +57,7 @@ def draw_key_off(
     # The even columns hold panels, and the odd ones are the gaps that their labels need.
     row = grid[4, :].subgridspec(1, 8, width_ratios=[10, 3, 10, 3.4, 9, 0.8, 9.5, 1], wspace=0)
     level_axes, phase_axes, *click_panels = (drawn.add_subplot(row[column]) for column in (0, 2, 4, 6))
-    _draw_partials(level_axes, phase_axes, audio, ways, table.window_frames)
+    _draw_partials(level_axes, phase_axes, audio, ways, measured_frames=table.window_frames)
     _draw_clicks(drawn, click_panels, audio, ways)
 
 
@@ -70,7 +70,7 @@ def _draw_fade(axes: Axes, audio: JointAudio, way: _Way, channel: int) -> None:
     after_frames = key_off.fade_frames + before_frames
     times_ms = 1000 * np.arange(-before_frames, after_frames) / note.rate
     held = note.held(position - before_frames, position + after_frames)
-    played = render(note, audio.whole_tail, key_off, before_frames, after_frames)
+    played = render(note, audio.whole_tail, key_off, before_frames=before_frames, after_frames=after_frames)
     dip_percent = audio.ear.hear(key_off).dip_percent
 
     axes.axvspan(0, 1000 * key_off.fade_frames / note.rate, color=GREY, alpha=0.12, lw=0, label="fade")

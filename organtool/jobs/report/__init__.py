@@ -1,1 +1,1 @@
-"""`organtool report`: a page on which to see and hear the worst joints of a set."""
+"""`organtool report`: a page of findings, plots and sounds to send to others."""

@@ -122,5 +122,5 @@ def _excerpts(
     start_frame = key_offs["table"].release_frame - before_frames * step
     excerpts = {"recorded": recording.beside(note, start_frame, before_frames + after_frames)}
     for way, key_off in key_offs.items():
-        excerpts[way] = render(note, tail, key_off, before_frames, after_frames)
+        excerpts[way] = render(note, tail, key_off, before_frames=before_frames, after_frames=after_frames)
     return excerpts
