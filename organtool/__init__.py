@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from organtool.exporter.tables import read_table, write_table
     from organtool.jobs.align.run import align_set
     from organtool.jobs.align.single import align_arrays, align_sample, is_stale
-    from organtool.jobs.check import check_set
+    from organtool.jobs.check.run import check_set
     from organtool.jobs.compare.run import compare_set
     from organtool.jobs.fix.run import fix_set
     from organtool.jobs.mark.run import mark_set
@@ -48,7 +48,7 @@ _MODULE_OF = {
     "align_arrays": "jobs.align.single",
     "align_sample": "jobs.align.single",
     "align_set": "jobs.align.run",
-    "check_set": "jobs.check",
+    "check_set": "jobs.check.run",
     "compare_set": "jobs.compare.run",
     "fix_set": "jobs.fix.run",
     "mark_set": "jobs.mark.run",

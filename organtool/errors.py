@@ -21,7 +21,7 @@ class OrgantoolError(Exception):
     def __str__(self) -> str:
         return str(Problem.of(self))
 
-    def _in_file(self, file: str) -> Self:
+    def with_file(self, file: str) -> Self:
         """Return the same error with its file, for code that worked on bytes or arrays and did not know it."""
         return type(self)(self.cause, self.remedy, self.file or file, self.code)
 

@@ -126,7 +126,7 @@ class JointAudio:
                 follows_held_note=self.release.max_hold_ms is None and not self.release.may_be_short,
             )
         except NothingToAlignError as error:
-            raise error._in_file(self.release.file.name) from None
+            raise error.with_file(self.release.file.name) from None
         is_fade_set = settings.fade_s or self.release.fade_ms
         return table if is_fade_set else with_best_fade(self.note, self.tail, table, self.judged_span)
 
@@ -134,7 +134,7 @@ class JointAudio:
         """How far a note can get within the release's hold limit, or None without a limit."""
         if self.release.max_hold_ms is None:
             return None
-        speed = _RETUNING_MARGIN * 2 ** (max(self.joint.tuning_cents, 0) / 1200)
+        speed = _RETUNING_MARGIN * 2 ** (max(self.joint.highest_tuning_cents, 0) / 1200)
         hold_s = self.release.max_hold_ms / 1000 + _BUFFER_MARGIN_S
         return self.joint.attack.start_frame + int(hold_s * speed * self.note.rate)
 
@@ -265,7 +265,7 @@ class JointOpener:
             except OrgantoolError as error:
                 self._refusals[attack] = error
         if attack in self._refusals:
-            raise self._refusals[attack]._in_file(attack.file.name)
+            raise self._refusals[attack].with_file(attack.file.name)
         return self._attacks[attack]
 
     def has_note(self, attack: Attack) -> bool:

@@ -100,7 +100,7 @@ class Tail:
             self._retuned[step] = read_between(self.audio, 0, frames, step)
         return self._retuned[step]
 
-    def beside(self, note: Note, start: float, frames: int) -> Audio:
+    def read_like(self, note: Note, start: float, frames: int) -> Audio:
         """Read `frames` frames from the file's frame `start`, at the rate and with the channels of `note`."""
         audio = read_between(self.audio, start - self.first_frame, frames, step=self.rate / note.rate)
         return with_channels(audio, len(note.audio))

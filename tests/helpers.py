@@ -176,7 +176,7 @@ def correlations(note, tail, positions, release_frames, window_frames):
     weights = overlap_weights(window_frames)
     # Both are shaped (channels, positions, frames).
     held = note.windows(positions, window_frames).astype(float)
-    released = np.stack([tail.beside(note, frame, window_frames) for frame in release_frames], axis=1)
+    released = np.stack([tail.read_like(note, frame, window_frames) for frame in release_frames], axis=1)
     products = (held * released).sum(0) @ weights
     held_energies = np.square(held).sum(0) @ weights
     released_energies = np.square(released).sum(0) @ weights

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from organtool.batch.outcome import Outcome, Pairs, Result, Status, attempt, real_joints
+from organtool.batch.outcome import JointOutcomes, Outcome, Result, Status, attempt, without_void_joints
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan, by_attack
 from organtool.joint_audio import JointAudio, JointOpener
@@ -13,17 +13,17 @@ from organtool.settings import Settings
 
 def for_each_joint(
     plan: Plan, settings: Settings, work: Callable[[JointAudio], Result], workers: Workers
-) -> Pairs[Result]:
+) -> JointOutcomes[Result]:
     """Open each joint of the plan and call `work` on it, and return the joints with their outcomes.
 
     `work` must be picklable, since it may run in another process.
     """
     groups = by_attack(plan.joints)
     outcomes_by_group = workers.map(partial(_attempt_group, settings, work), groups)
-    pairs: Pairs[Result] = []
+    pairs: JointOutcomes[Result] = []
     for group, outcomes in zip(groups, outcomes_by_group, strict=True):
         pairs.extend(zip(group, outcomes, strict=True))
-    return real_joints(pairs)
+    return without_void_joints(pairs)
 
 
 def _attempt_group(

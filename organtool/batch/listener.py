@@ -84,8 +84,8 @@ def _best_correlation(note: Note, tail: Tail) -> float:
     window_frames = max(usual_fade_frames(note.period_frames, note.rate), note.rate // _WINDOWS_PER_S)
     positions = spread_positions(note.sustain_frame, note.frames, _KEY_OFFS)
     fits = Fits(note, tail, positions, window_frames=window_frames, first_frame=first_frame, last_frame=last_frame)
-    entries = fits.best(first_frame, last_frame)
+    entries = fits.best_entries(first_frame, last_frame)
     level_step_db = 20 * np.log10(np.median(fits.level_ratios(entries)))
     if abs(level_step_db) < _MOST_LEVEL_STEP_DB:
-        return float(np.median(fits.at(entries)))
+        return float(np.median(fits.correlations_at(entries)))
     return 0

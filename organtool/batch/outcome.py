@@ -40,15 +40,15 @@ class Outcome(Generic[Result]):
     is_void: bool = False
 
 
-Pairs = list[tuple[Joint, Outcome[Result]]]
+JointOutcomes = list[tuple[Joint, Outcome[Result]]]
 
 
-def results(pairs: Pairs[Result]) -> list[tuple[Joint, Result]]:
+def results(pairs: JointOutcomes[Result]) -> list[tuple[Joint, Result]]:
     """Return the joints that have a result, each with that result."""
     return [(joint, outcome.result) for joint, outcome in pairs if outcome.result is not None]
 
 
-def problems(pairs: Pairs[Result], status: Status = Status.FAILED) -> list[Problem]:
+def problems(pairs: JointOutcomes[Result], status: Status = Status.FAILED) -> list[Problem]:
     """Return the problems of the joints that ended with `status`."""
     return [outcome.problem for _, outcome in pairs if outcome.problem and outcome.status is status]
 
@@ -83,7 +83,7 @@ def status_of(error: OrgantoolError) -> Status:
     return Status.SKIPPED if isinstance(error, NothingToAlignError) else Status.FAILED
 
 
-def real_joints(pairs: Pairs[Result]) -> Pairs[Result]:
+def without_void_joints(pairs: JointOutcomes[Result]) -> JointOutcomes[Result]:
     """Leave out the void joints, but keep one for an attack that would otherwise go unmentioned.
 
     The one that is kept is the attack's joint with its own tail, or else its first.

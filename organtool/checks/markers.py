@@ -158,7 +158,7 @@ def _mismatch_with_itself_db(audio: JointAudio, table: Table) -> float:
             continue
         last_entry = start + table.search_frames
         fits = Fits(note, as_release, distant_key_offs, table.window_frames, first_frame=start, last_frame=last_entry)
-        correlations += fits.at(fits.best(start, last_entry)).tolist()
+        correlations += fits.correlations_at(fits.best_entries(start, last_entry)).tolist()
     if not correlations:
         return -np.inf
     return float(mismatch_db(np.array(correlations)).mean())

@@ -116,7 +116,7 @@ def _frames_sounding_after_marker(audio: JointAudio) -> int | None:
     tail = audio.whole_tail
     # The release may be a file of its own, at another rate, so it is joined to the sustain at the rate of the note.
     release_frames = (tail.end_frame - tail.marker_frame) * note.rate // tail.rate
-    release = tail.beside(note, tail.marker_frame, release_frames)
+    release = tail.read_like(note, tail.marker_frame, release_frames)
     sustain = note.held(note.sustain_frame, note.sustain_frame + _COMPARED_SUSTAIN_S * note.rate)
     joined = np.concatenate([sustain, release], axis=1)
 

@@ -44,7 +44,7 @@ def fix(
     """
     options = FixOptions(
         engine=engine,
-        most_s=opt.seconds(max_move) or 0,
+        max_move_s=opt.seconds(max_move) or 0,
         definition_only=definition_only,
         replaces_fades=replace_fades,
     )

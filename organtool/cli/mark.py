@@ -9,8 +9,8 @@ from organtool.cli import options as opt
 from organtool.cli.selection import SetOptions
 from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
-from organtool.jobs.mark.run import MOST_LOOPS, PLOTS, mark_options, run_mark
-from organtool.jobs.mark.worker import Marked
+from organtool.jobs.mark.run import MOST_LOOPS, PLOTS_FOLDER, mark_options, run_mark
+from organtool.jobs.mark.worker import MarkedFile
 from organtool.loader.names import key_name
 
 # No more unchanged files than this are listed, so that the tally stays near the table.
@@ -28,7 +28,7 @@ def mark(
     ] = None,
     repair: Annotated[bool, typer.Option("--repair", help="Replace what 'organtool check' faults.")] = False,
     crossfade: Annotated[bool, typer.Option("--crossfade", help="Blend the audio where no seam is clean.")] = False,
-    plots: Annotated[bool, typer.Option("--plots", help=f"Draw each marked file, in FOLDER/{PLOTS}.")] = False,
+    plots: Annotated[bool, typer.Option("--plots", help=f"Draw each marked file, in FOLDER/{PLOTS_FOLDER}.")] = False,
     dry_run: opt.DryRun = False,
     as_json: opt.AsJson = False,
     jobs: opt.Jobs = None,
@@ -45,13 +45,13 @@ def mark(
         _print_files(run.files, dry_run)
     closing = "No copy was written." if dry_run else f"Wrote the copy to {out}."
     if out and plots:
-        closing += f" The plots are in {out / PLOTS}."
+        closing += f" The plots are in {out / PLOTS_FOLDER}."
     tell = warn if as_json else say  # Standard output must then hold the JSON alone.
     tell(closing)
     finish(run.problems)
 
 
-def _print_files(files: list[Marked], dry_run: bool) -> None:
+def _print_files(files: list[MarkedFile], dry_run: bool) -> None:
     """Print what became of the files: the doubtful ones, the new marks, those left unchanged, and a tally."""
     marked = [file for file in files if file.marks]
     _print_doubts(files)
@@ -64,7 +64,7 @@ def _print_files(files: list[Marked], dry_run: bool) -> None:
     say(f"{verb} {len(marked):,} of {counted(len(files), 'file')}{_repairs_text(marked)}.")
 
 
-def _print_doubts(files: list[Marked]) -> None:
+def _print_doubts(files: list[MarkedFile]) -> None:
     """Print the files that the user should check by ear, and why."""
     doubtful = [file for file in files if file.doubts]
     if not doubtful:
@@ -75,7 +75,7 @@ def _print_doubts(files: list[Marked]) -> None:
     say()
 
 
-def _print_marks(marked: list[Marked]) -> None:
+def _print_marks(marked: list[MarkedFile]) -> None:
     """Print a table of the new marks, and name the files whose audio was blended."""
     print_table(["file", "new loops", "seam dB", "marker s", "joint dB", "pitch"], [_row(file) for file in marked])
     say("Seam and joint are mismatches: lower is better, and below -20 dB is good.")
@@ -84,7 +84,7 @@ def _print_marks(marked: list[Marked]) -> None:
             say(f"Crossfaded the loop of {file.task.file.name} over {file.marking.crossfade_ms} ms.")
 
 
-def _repairs_text(marked: list[Marked]) -> str:
+def _repairs_text(marked: list[MarkedFile]) -> str:
     """Count the repaired findings by their codes, as in " (2 loop-click)". Without any, the text is empty."""
     repairs = Counter(code for file in marked for code in file.repaired)
     if not repairs:
@@ -93,7 +93,7 @@ def _repairs_text(marked: list[Marked]) -> str:
     return f" ({counts})"
 
 
-def _row(file: Marked) -> list[str]:
+def _row(file: MarkedFile) -> list[str]:
     """Return a file's row in the table of new marks. What is not new is left blank."""
     joint_db = file.marking.joint_db
     return [
@@ -105,7 +105,7 @@ def _row(file: Marked) -> list[str]:
     ]
 
 
-def _loop_cells(file: Marked) -> tuple[str, str]:
+def _loop_cells(file: MarkedFile) -> tuple[str, str]:
     """Format the number of new loops with the length of the longest, and the mismatch of the worst seam."""
     seams = file.marking.seams
     if not seams:
@@ -116,7 +116,7 @@ def _loop_cells(file: Marked) -> tuple[str, str]:
     return f"{len(seams)}, {longest_s:.1f} s", f"{worst_db:.0f}"
 
 
-def _marker_cell(file: Marked) -> str:
+def _marker_cell(file: MarkedFile) -> str:
     """Format the time of a new release marker, or say that the old one was removed."""
     if file.marks.drops_marker:
         return "removed"

@@ -60,7 +60,7 @@ def make_sweep(note: Note, settings: Settings) -> Sweep:
     window_frames = settings.window_frames(note.period_frames, note.rate)
     # A slot borrows its peak from a window that may lie as far off as the search is long.
     margin_hops = search_frames(note.period_frames, note.rate) // hop
-    return Sweep(note, window_frames=window_frames, hop_frames=hop, margin=margin_hops)
+    return Sweep(note, window_frames=window_frames, hop_frames=hop, margin_hops=margin_hops)
 
 
 def build_table(
@@ -95,7 +95,7 @@ def build_table(
     window_frames = settings.window_frames(note.period_frames, note.rate)
     release_frames = int((tail.end_frame - start_frame) / rate_ratio)
     searched_frames = _searched_frames(note, release_frames, window_frames, rate_ratio)
-    release = tail.beside(note, start_frame, searched_frames + window_frames + _SPARE_HOPS * hop)
+    release = tail.read_like(note, start_frame, searched_frames + window_frames + _SPARE_HOPS * hop)
     if is_silent(release):
         remedy = "Check that its marker is where the sound is"
         raise NothingToAlignError("the release starts with silence", remedy, code="release-level")
@@ -157,7 +157,7 @@ def _softest_sustain_energy(note: Note, sweep: Sweep) -> float:
     """Find the lowest energy of the sustain. From there up the note counts as fully sounding, even with a tremulant."""
     first_cell = note.sustain_frame // sweep.hop_frames
     cells = math.ceil(note.frames / sweep.hop_frames)
-    return sweep.energy[sweep.margin :][first_cell:cells].min()
+    return sweep.energy[sweep.margin_hops :][first_cell:cells].min()
 
 
 def _coverage(note: Note, reach_frames: int | None) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from organtool.table import Table
 
 def marker_correlation(note: Note, tail: Tail, table: Table, start_frame: int) -> Floats:
     """Correlate each position that the table covers with the release at `start_frame`, shaped (positions,)."""
-    window = tail.beside(note, start_frame, table.window_frames)
+    window = tail.read_like(note, start_frame, table.window_frames)
     held = note.held(0, table.covered_frames + table.window_frames - 1)
     return correlate(window[:, None], held, overlap_weights(table.window_frames))[0]
 

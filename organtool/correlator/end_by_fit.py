@@ -133,13 +133,13 @@ def _best_correlation_by_hop(references: Audio, stretch: Audio, rate: int, perio
     # A sweep takes a looped note, so the stretch poses as one loop.
     whole_stretch = (0, stretch.shape[1] - 1)
     note = Note(stretch, rate, loops=(whole_stretch,), period_frames=period_frames, fingerprint=0)
-    sweep = Sweep(note, window_frames=references.shape[2], hop_frames=hop, margin=0)
+    sweep = Sweep(note, window_frames=references.shape[2], hop_frames=hop, margin_hops=0)
 
-    lags_per_hop = hop // sweep.skip
+    lags_per_hop = hop // sweep.frame_step
     if period_frames < hop:
         # The peaks of a treble pipe are so narrow that they need lags between the frames.
         lags_per_hop *= 2
-    every_lag = Grid(per_hop=lags_per_hop, first=0, stop=lags_per_hop, band=1, error=0)
+    every_lag = Grid(lags_per_hop=lags_per_hop, first=0, stop=lags_per_hop, band=1, error=0)
     every_segment = np.arange(sweep.segments_for(hops))
     _, heights = sweep.peaks(sweep.kernels(references), every_lag, every_segment)
     return heights.reshape(len(references), -1)[:, :hops]

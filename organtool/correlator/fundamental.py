@@ -35,13 +35,13 @@ class Phases:
         self._radians_per_frame = np.float32(2 * np.pi / sweep.period_frames)
 
         # Like the sweep, this works on only the frames that are kept.
-        kept_per_hop = sweep.hop_frames // sweep.skip
+        kept_per_hop = sweep.hop_frames // sweep.frame_step
         # The sums come in whole hops, so the last cell's window needs up to a hop to spare.
-        note_frames = (last_cell + 2) * kept_per_hop + sweep.window_frames // sweep.skip
-        note = sweep.signal[:, sweep.margin * kept_per_hop :][:, :note_frames]
-        waves = _weighted_cosine_and_sine(sweep.kept_weights, sweep.period_frames / sweep.skip)
+        note_frames = (last_cell + 2) * kept_per_hop + sweep.window_frames // sweep.frame_step
+        note = sweep.signal[:, sweep.margin_hops * kept_per_hop :][:, :note_frames]
+        waves = _weighted_cosine_and_sine(sweep.kept_weights, sweep.period_frames / sweep.frame_step)
         self._note_tones = _tones(note, waves, kept_per_hop)
-        self._release_tones = _tones(release[:, :: sweep.skip], waves, kept_per_hop)
+        self._release_tones = _tones(release[:, :: sweep.frame_step], waves, kept_per_hop)
 
     def is_antiphase(self, cells: Ints, offsets: Floats) -> Bools:
         """Tell which entries join the fundamental out of phase. `offsets` is shaped (cells,) or (slots, cells)."""

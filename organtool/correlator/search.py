@@ -162,7 +162,7 @@ def _gains(offsets: Floats, sweep: Sweep, release: Audio, full_energy: float) ->
     followed, as it is while the pipe still speaks, or softer than the release where that is entered.
     """
     # Both energies are taken in the middle of the cell, where it is typically played.
-    energy_at_edges = sweep.energy[sweep.margin :][: len(offsets) + 1]
+    energy_at_edges = sweep.energy[sweep.margin_hops :][: len(offsets) + 1]
     note_energy = (energy_at_edges[:-1] + energy_at_edges[1:]) / 2
     release_energy = energy_by_hop(release, sweep.weights, sweep.hop_frames)
     entry_hops = offsets / sweep.hop_frames + 0.5

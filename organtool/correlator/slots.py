@@ -36,8 +36,8 @@ class Slots:
     def __init__(self, peaks: WindowPeaks, sweep: Sweep, cells: int, latest_offset: int) -> None:
         self.count = peaks.slots[-1] + 1
         self.latest_offset = latest_offset
-        self.correlations = _blended_correlations(peaks, sweep.margin, cells)
-        self.correlation_errors = peaks.errors[sweep.margin :][:cells]
+        self.correlations = _blended_correlations(peaks, sweep.margin_hops, cells)
+        self.correlation_errors = peaks.errors[sweep.margin_hops :][:cells]
 
         self._frames_into_slot = peaks.frames_into_slot.ravel()
         self._same_peak_frames = sweep.period_or_hop_frames / _SAME_PEAK_DIVISOR
@@ -46,8 +46,8 @@ class Slots:
         every_slot = np.arange(self.count)
         places = np.interp(every_slot, peaks.slots, np.arange(len(peaks.slots)))
         self._late_shares = (places % 1).astype(np.float32)
-        self._early_indexes = _indexes_for_first_cell(peaks, np.floor(places).astype(np.intp), sweep.margin)
-        self._late_indexes = _indexes_for_first_cell(peaks, np.ceil(places).astype(np.intp), sweep.margin)
+        self._early_indexes = _indexes_for_first_cell(peaks, np.floor(places).astype(np.intp), sweep.margin_hops)
+        self._late_indexes = _indexes_for_first_cell(peaks, np.ceil(places).astype(np.intp), sweep.margin_hops)
         self._first_offsets = (every_slot * sweep.hop_frames).astype(np.float32)
 
     def offsets(self, slots: Ints, cells: Ints) -> Floats:

@@ -59,7 +59,7 @@ def best_start(note: Note, tail: Tail, window_frames: int, earliest_frame: int, 
     blocks = blocks_back + searched_blocks
 
     first_frame = tail.marker_frame - blocks_back * release_block_frames
-    release = tail.beside(note, first_frame, blocks * block_frames + window_frames + 1)
+    release = tail.read_like(note, first_frame, blocks * block_frames + window_frames + 1)
     positions = _probe_positions(note, probes, avoided_frames=window_frames + blocks_back * block_frames)
     correlations = correlate(note.windows(positions, window_frames), release, overlap_weights(window_frames))
 

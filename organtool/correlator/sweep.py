@@ -52,7 +52,7 @@ _NEIGHBOURS = np.arange(-1, 2).reshape(3, 1, 1, 1)
 class Grid(NamedTuple):
     """The lags of each hop at which the correlation is computed, and those of them that are searched for its peak."""
 
-    per_hop: int  # the number of lags: fewer than the frames for a dull sound, and more for a very bright one
+    lags_per_hop: int  # the number of lags: fewer than the frames for a dull sound, and more for a very bright one
     first: int  # the first lag that is searched
     stop: int  # the lag after the last
     band: float  # the share of the spectrum, from the bottom, that counts
@@ -64,12 +64,12 @@ class Sweep:
 
     Attributes
     ----------
-    margin
-        The hops of silence before the note. At least as many of its loop follow its end. So hop `margin + c` of any
-        result belongs to cell c, and the first and last cells have neighbours.
+    margin_hops
+        The hops of silence before the note. At least as many of its loop follow its end. So hop `margin_hops + c` of
+        any result belongs to cell c, and the first and last cells have neighbours.
     weights
         The weight of each frame of a window, shaped (window frames,).
-    skip
+    frame_step
         Only one frame in this many is kept, of the note and of each window.
     signal, kept_weights
         The frames that are kept of the note with its margins, shaped (channels, frames), and of `weights`.
@@ -79,10 +79,10 @@ class Sweep:
         The weighted energy of the note under the window that starts at each hop, shaped (hops,).
     """
 
-    def __init__(self, note: Note, window_frames: int, hop_frames: int, margin: int) -> None:
+    def __init__(self, note: Note, window_frames: int, hop_frames: int, margin_hops: int) -> None:
         self.window_frames = window_frames
         self.hop_frames = hop_frames
-        self.margin = margin
+        self.margin_hops = margin_hops
         self.period_frames = note.period_frames
         # A sound without a period is searched as if it had one of a hop.
         self.period_or_hop_frames = note.period_frames or hop_frames
@@ -94,31 +94,31 @@ class Sweep:
         # A window must end within the segment. One more hop is held back for the neighbour of the last lag.
         self.segment_hops = (self._segment_frames - window_frames) // hop_frames - 1
 
-        self.skip = _frames_to_skip(note, hop_frames)
-        self.kept_weights = self.weights[:: self.skip]
+        self.frame_step = _frames_to_skip(note, hop_frames)
+        self.kept_weights = self.weights[:: self.frame_step]
         self.signal = self._held_with_margins(note)
         self._spectra = self._transform_segments()
 
         self._knots_per_hop = _energy_knots_per_hop(window_frames, hop_frames, note.period_frames)
-        kept_energy = energy_by_hop(self.signal, self.kept_weights, hop_frames // self.skip, self._knots_per_hop)
-        self.energy = kept_energy[:: self._knots_per_hop] * np.float32(self.skip)
+        kept_energy = energy_by_hop(self.signal, self.kept_weights, hop_frames // self.frame_step, self._knots_per_hop)
+        self.energy = kept_energy[:: self._knots_per_hop] * np.float32(self.frame_step)
         # A norm is the factor that takes the note's level out of a correlation. These are shaped (knots,).
         self._norms = 1 / np.sqrt(np.maximum(kept_energy, _ENERGY_FLOOR * kept_energy.max()))
         self._norm_slopes = self._norms[1:] - self._norms[:-1]
 
     def segments_for(self, cells: int) -> int:
         """Count the segments that cover the first `cells` cells, a hop more, and a margin on each side."""
-        return math.ceil((cells + 2 * self.margin + 1) / self.segment_hops)
+        return math.ceil((cells + 2 * self.margin_hops + 1) / self.segment_hops)
 
     def kernels(self, windows: Audio) -> Complexes:
         """Turn windows shaped (windows, channels, frames) into kernels for `peaks`, shaped (windows, channels, bins).
 
         A kernel is the conjugate spectrum of the weighted window, with the window's own level taken out.
         """
-        kept = windows[..., :: self.skip]
+        kept = windows[..., :: self.frame_step]
         weighted = kept * self.kept_weights
         levels = np.sqrt(np.einsum("wcn,wcn->w", weighted, kept) + TINY)
-        size = self._segment_frames // self.skip
+        size = self._segment_frames // self.frame_step
         scales = size / levels  # `spectrum` divides by the size
         return spectrum(weighted * scales[:, None, None], size).conj()
 
@@ -133,23 +133,23 @@ class Sweep:
         before, highest, after = self._normalise(sums, lags, grid, segments)
         reach = _TREBLE_REACH if self.has_period_within_hop else USUAL_REACH
         shifts, heights = fit_cosine(before, highest, after, reach)
-        frames = (shifts + lags) * np.float32(self.hop_frames / grid.per_hop)
+        frames = (shifts + lags) * np.float32(self.hop_frames / grid.lags_per_hop)
         return np.stack([frames, heights]).swapaxes(1, 2)
 
     def _held_with_margins(self, note: Note) -> Audio:
         """Read the kept frames of the held note, from the start of the margin to the end of the last segment."""
         segments = self.segments_for(math.ceil(note.frames / self.hop_frames))
-        start = -self.margin * self.hop_frames
+        start = -self.margin_hops * self.hop_frames
         last_segment_start = start + (segments - 1) * self.segment_hops * self.hop_frames
-        return note.held(start, last_segment_start + self._segment_frames, self.skip)
+        return note.held(start, last_segment_start + self._segment_frames, self.frame_step)
 
     def _transform_segments(self) -> Complexes:
         """Transform each segment of the note, shaped (channels, segments, bins).
 
         Speed-up: this is the note's only forward FFT. Every window of every release of the note shares it.
         """
-        size = self._segment_frames // self.skip
-        stride = self.segment_hops * self.hop_frames // self.skip
+        size = self._segment_frames // self.frame_step
+        stride = self.segment_hops * self.hop_frames // self.frame_step
         return spectrum(sliding_window_view(self.signal, size, axis=1)[:, ::stride], size)
 
     def _highest_sums(self, kernels: Complexes, grid: Grid, segments: Ints) -> tuple[Ints, Floats]:
@@ -160,8 +160,8 @@ class Sweep:
         Speed-up: the segments go in batches that fit the cache, so the full correlation is never written to memory.
         """
         # The inverse FFT resamples for free: its size sets the number of lags.
-        size = self._segment_frames * grid.per_hop // self.hop_frames
-        bins = int(min(grid.band, 1 / self.skip) * self._segment_frames / 2)
+        size = self._segment_frames * grid.lags_per_hop // self.hop_frames
+        bins = int(min(grid.band, 1 / self.frame_step) * self._segment_frames / 2)
         # The inverse FFT divides by its size. These are shaped (channels, windows, bins).
         scaled_kernels = kernels[..., :bins].swapaxes(0, 1) * np.float32(size)
 
@@ -173,7 +173,7 @@ class Sweep:
         products = np.zeros((batch_size, len(kernels), size // 2 + 1), np.complex64)
         # This is where each hop starts in a batch's flattened sums, shaped (segments, windows, hops).
         row_starts = size * np.arange(batch_size * len(kernels)).reshape(batch_size, -1, 1)
-        hop_starts = row_starts + grid.per_hop * np.arange(self.segment_hops)
+        hop_starts = row_starts + grid.lags_per_hop * np.arange(self.segment_hops)
 
         for first in range(0, len(segments), batch_size):
             batch = slice(first, first + batch_size)
@@ -191,7 +191,7 @@ class Sweep:
         Speed-up: the note's level hardly changes within a hop, so the highest lag is picked first and only these three
         sums are normalised. Their norms lie on a straight line between two knots.
         """
-        knots_per_lag = np.float32(self._knots_per_hop / grid.per_hop)
+        knots_per_lag = np.float32(self._knots_per_hop / grid.lags_per_hop)
         knots_into_hop = lags * knots_per_lag
         whole_knots = np.floor(knots_into_hop)
         hops = segments[:, None, None] * self.segment_hops + np.arange(self.segment_hops)
@@ -251,7 +251,7 @@ def _multiply_and_add_channels(spectra: Complexes, kernels: Complexes) -> Comple
 
 def _highest_lags(sums: Floats, grid: Grid, hops: int) -> Ints:
     """Find the highest searched lag in each of the first `hops` hops of sums shaped (segments, windows, lags)."""
-    by_hop = sums[..., : hops * grid.per_hop].reshape(*sums.shape[:2], hops, grid.per_hop)
+    by_hop = sums[..., : hops * grid.lags_per_hop].reshape(*sums.shape[:2], hops, grid.lags_per_hop)
     return grid.first + by_hop[..., grid.first : grid.stop].argmax(axis=3)
 
 

@@ -200,27 +200,27 @@ def _coarsest_grid(sweep: Sweep, power: Floats, tolerance: float) -> Grid:
     hop = sweep.hop_frames
     # `power` comes from the frames that the sweep keeps, so `needed` counts in those.
     needed = resolution(power, tolerance)
-    kept_per_hop = hop // sweep.skip
+    kept_per_hop = hop // sweep.frame_step
     wanted_per_hop = max(math.ceil(needed.lags_per_frame * kept_per_hop), FEWEST_LAGS_PER_HOP)
     # The peaks of a bright treble pipe are so narrow that it may be looked at twice a frame.
     most_per_hop = 2 * hop if sweep.has_period_within_hop else hop
-    per_hop = min(fast_size(wanted_per_hop, unit=2), most_per_hop)
+    lags_per_hop = min(fast_size(wanted_per_hop, unit=2), most_per_hop)
 
     # The cosine's error goes with the fourth power of the lags' spacing. The bins left out take up to an eighth of the
     # tolerance off a peak, and half of that is allowed for.
-    error = needed.error * (kept_per_hop / per_hop) ** 4 + tolerance / 16
-    band = min(needed.band / sweep.skip, per_hop / hop)
-    first, stop = _middle_period(sweep, per_hop)
-    return Grid(per_hop=per_hop, first=first, stop=stop, band=band, error=error)
+    error = needed.error * (kept_per_hop / lags_per_hop) ** 4 + tolerance / 16
+    band = min(needed.band / sweep.frame_step, lags_per_hop / hop)
+    first, stop = _middle_period(sweep, lags_per_hop)
+    return Grid(lags_per_hop=lags_per_hop, first=first, stop=stop, band=band, error=error)
 
 
-def _middle_period(sweep: Sweep, per_hop: int) -> tuple[int, int]:
-    """Give the first of a hop's `per_hop` lags to search for a peak, and the one after the last.
+def _middle_period(sweep: Sweep, lags_per_hop: int) -> tuple[int, int]:
+    """Give the first of a hop's `lags_per_hop` lags to search for a peak, and the one after the last.
 
     Speed-up: a hop that holds several periods holds as many peaks, all much alike. Only the period in its middle is
     searched, with a lag to spare on each side.
     """
-    period_lags = int(sweep.period_or_hop_frames * per_hop / sweep.hop_frames)
-    searched = min(period_lags + 2, per_hop)
-    first = (per_hop - searched) // 2
+    period_lags = int(sweep.period_or_hop_frames * lags_per_hop / sweep.hop_frames)
+    searched = min(period_lags + 2, lags_per_hop)
+    first = (lags_per_hop - searched) // 2
     return first, first + searched

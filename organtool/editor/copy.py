@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from organtool.editor.layout import on_disk
+from organtool.editor.layout import absolute_path
 from organtool.editor.record import add_to_record
 from organtool.errors import InputError, Problem, UsageError
 from organtool.limits import MIB
@@ -50,19 +50,19 @@ def write_definition(definition: File, data: bytes, out: Path) -> Path:
 
 def write_copy(
     targets: dict[Path, File],
-    makers: EditedFiles,
+    edited_files: EditedFiles,
     out: Path,
     rows: list[dict[str, Any]] | None,
     progress: Callable[[int, int], None] | None,
 ) -> list[Problem]:
     """Write a copy of a set, or finish one that was interrupted. Returns a problem for each file that cannot be read.
 
-    `targets` come from `copy_targets`, and `makers` give the content of those that change. `rows` go in the record,
-    which is not written if they are None. `progress` is told how many files are done, and how many there are.
+    `targets` come from `copy_targets`, and `edited_files` give the content of those that change. `rows` go in the
+    record, which is not written if they are None. `progress` is told how many files are done, and how many there are.
     """
     edits: _EditsByPath = {}
-    for file, make_content in makers.items():
-        edits.setdefault(on_disk(file.path), {})[_member_name(file)] = make_content
+    for file, make_content in edited_files.items():
+        edits.setdefault(absolute_path(file.path), {})[_member_name(file)] = make_content
     _require_writable(targets, edits)
 
     if rows is not None:
@@ -91,7 +91,7 @@ def _in_the_way(target: Path) -> UsageError:
 
 def _require_writable(targets: dict[Path, File], edits: _EditsByPath) -> None:
     """Refuse, before anything is written, a copy that would lose an edit or meet a file that is not its own."""
-    copied_paths = {on_disk(file.path) for file in targets.values()}
+    copied_paths = {absolute_path(file.path) for file in targets.values()}
     if lost_paths := edits.keys() - copied_paths:
         remedy = "Give the set by its real path, or use --definition-only"
         raise UsageError("is reached through a link that a copy cannot follow", remedy, str(min(lost_paths)))
@@ -114,7 +114,7 @@ def _is_already_written(target: Path, file: File, edits: _EditsByPath) -> bool:
 
 def _write_content(file: File, edits: _EditsByPath, stream: IO[bytes]) -> None:
     """Write what the copy has in place of `file`: its edited content, a package with edited members, or itself."""
-    edits_at_path = edits.get(on_disk(file.path), {})
+    edits_at_path = edits.get(absolute_path(file.path), {})
     make_content = edits_at_path.get(_member_name(file))
     if make_content:
         stream.write(make_content())

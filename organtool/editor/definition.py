@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from organtool.loader.model import Entry as Entry
+from organtool.loader.model import Entry
 from organtool.loader.sets.ini import key_lines
 
 CUE_POINT = "CuePoint"
@@ -37,10 +37,10 @@ def changed_entries(text: str) -> set[Entry]:
     return changed
 
 
-def with_settings(text: str, settings: list[Setting], *, notes_defaults: bool = False) -> str:
+def with_settings(text: str, settings: list[Setting], *, comments_on_defaults: bool = False) -> str:
     """Return a definition's text with these settings made.
 
-    A value that is replaced is kept in a comment. With `notes_defaults`, so is one that was only implied.
+    A value that is replaced is kept in a comment. With `comments_on_defaults`, so is one that was only implied.
     """
     lines = _find_lines(text, settings)
     replacements: dict[re.Match[str], list[str]] = {}
@@ -52,7 +52,7 @@ def with_settings(text: str, settings: list[Setting], *, notes_defaults: bool = 
         else:
             # A key that is not there yet goes under the line that names the entry's file.
             line = lines[section, name]
-            added = _added_lines(_content(line), setting, with_comment=notes_defaults)
+            added = _added_lines(_content(line), setting, with_comment=comments_on_defaults)
             replacements.setdefault(line, [_content(line)]).extend(added)
     return _with_replacements(text, replacements)
 

@@ -12,7 +12,7 @@ from organtool.loader.stores import Folder, is_absolute
 from organtool.output import LOCK_NAME
 
 
-def on_disk(path: str | Path) -> Path:
+def absolute_path(path: str | Path) -> Path:
     """Make a path absolute and free of `..`. Links stay, since the copy follows the layout that the engine sees."""
     return Path(os.path.normpath(Path(path).absolute()))
 
@@ -21,7 +21,7 @@ def copy_targets(sample_set: SampleSet, source: Path, out: Path) -> dict[Path, F
     """Map each path of a copy in `out` to the file that it comes from. A copy that would touch the set is refused."""
     if out.is_file():
         raise UsageError("is a file", "Give a folder for the copy", str(out))
-    trees = _trees_to_copy(sample_set, on_disk(source))
+    trees = _trees_to_copy(sample_set, absolute_path(source))
     if any(out.resolve().is_relative_to(tree.resolve()) for tree in trees):
         raise UsageError("lies inside the set, which is never written to", "Choose a folder outside it", str(out))
 
@@ -60,7 +60,7 @@ def _trees_to_copy(sample_set: SampleSet, source: Path) -> list[Path]:
     trees = {source.parent if is_loose_definition else source}
 
     # A file that is named by its absolute path is not copied, as the copy would still name the original.
-    paths = {on_disk(file.path) for file in files if file.path and not is_absolute(file.name)}
+    paths = {absolute_path(file.path) for file in files if file.path and not is_absolute(file.name)}
     for path in sorted(paths):
         if path.exists() and trees.isdisjoint((path, *path.parents)):
             trees.add(_installation_package(path) or path)

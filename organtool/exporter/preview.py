@@ -37,7 +37,7 @@ def require_replaceable(path: Path) -> None:
         raise UsageError("was not made by organtool, so it is not replaced", "Choose another name", str(path))
 
 
-def shared_gain(peak: float) -> float:
+def gain_against_clipping(peak: float) -> float:
     """Return the gain for sounds whose highest peak is `peak`: 1, unless they would clip."""
     return min(1.0, _CEILING / max(peak, _LEAST_PEAK))
 
@@ -72,7 +72,7 @@ def write_previews(previews: dict[Path, Audio], rate: int, *, bits: int = 24, bo
     for path in previews:
         require_replaceable(path)
     peak = max(float(abs(audio).max(initial=_LEAST_PEAK)) for audio in previews.values())
-    gain = _BOOSTED_PEAK / peak if boost else shared_gain(peak)
+    gain = _BOOSTED_PEAK / peak if boost else gain_against_clipping(peak)
     for path, audio in previews.items():
         channels, frames = audio.shape
         write_blocks(path, [audio * np.float32(gain)], rate, channels=channels, frames=frames, bits=bits)

@@ -94,7 +94,7 @@ def _play_versions(audio: JointAudio, table: Table, position: int, audition: Aud
         """Return the key-off as `way` plays it."""
         if way is Playback.GRANDORGUE:
             held_ms = held_frames * 1000 // note.rate
-            return audio.grandorgue.played(file_position, held_ms, rate=note.rate, step=1.0)
+            return audio.grandorgue.retuned_key_off(file_position, held_ms, rate=note.rate, step=1.0)
         return audio.key_off(way, table, file_position, audition.curve)
 
     key_offs = {"": make_key_off(audition.way)}

@@ -73,7 +73,7 @@ def _pairs(pipe: Pipe, *, shares_embedded: bool) -> Iterator[_Pair]:
 def _add_pipe(joint: Joint, pipe: Pipe) -> None:
     """Give a joint the places, the tuning and the warnings of a pipe that plays it."""
     joint.places += [pipe.place, *pipe.aliases]
-    joint.tuning_cents = max(joint.tuning_cents, pipe.tuning_cents)
+    joint.highest_tuning_cents = max(joint.highest_tuning_cents, pipe.highest_tuning_cents)
     room = limits.WARNINGS_PER_JOINT - len(joint.notices)
     joint.notices += pipe.notices[:room]
 

@@ -77,7 +77,7 @@ class Pipe:
     place: Place
     attacks: list[Attack]
     releases: list[Release]
-    tuning_cents: float = 0  # the most by which it may be retuned upwards
+    highest_tuning_cents: float = 0  # the most by which it may be retuned upwards
     pitch_hz: float | None = None  # the recording's pitch, where the definition gives it
     has_independent_release: bool = False  # a percussive pipe's, which starts unfaded at key-off
     gain: float = 1
@@ -127,7 +127,7 @@ class Joint:
     places: list[Place] = field(default_factory=list)  # all that play it, the best known first
     pipe: Pipe | None = None  # the first that plays it
     lead_attack: Attack | None = None  # the attack by which this release's lead-in is chosen
-    tuning_cents: float = 0  # the highest of all the pipes that play it
+    highest_tuning_cents: float = 0  # the highest of all the pipes that play it
     pitch_hz: float | None = None
     skip_reason: str = ""
     notices: list[Notice] = field(default_factory=list)

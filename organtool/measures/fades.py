@@ -66,7 +66,7 @@ def with_best_fade(note: Note, tail: Tail, table: Table, span: tuple[int, int]) 
 
 def _dies_within(fade_frames: int, note: Note, tail: Tail, table: Table) -> bool:
     """Whether the release has lost much of its power by the end of this fade."""
-    power = np.square(tail.beside(note, table.start_frame, fade_frames + table.window_frames))
+    power = np.square(tail.read_like(note, table.start_frame, fade_frames + table.window_frames))
     at_opening = power[:, : table.window_frames].sum()
     after_fade = power[:, fade_frames:].sum()
     return after_fade < _STILL_RINGING_SHARE * at_opening

@@ -169,7 +169,7 @@ class Ear:
 
         release_frame = round(key_off.release_frame + start * self._tail.rate / self._note.rate)
         frames = (window_count - 1) * spacing_frames + self._window_frames
-        recorded = self._tail.beside(self._note, release_frame, frames)
+        recorded = self._tail.read_like(self._note, release_frame, frames)
         power = self._meter.powers(recorded, spacing_frames)  # (windows, bands)
 
         window_centres = start + self._window_frames / 2 + spacing_frames * np.arange(window_count)
@@ -195,7 +195,7 @@ class Ear:
             if len(self._recorded_by_entry) > _KEPT_RELEASES:
                 self._recorded_by_entry.clear()
             start = release_frame - self._window_frames * self._tail.rate / self._note.rate
-            audio = self._tail.beside(self._note, start, frames)
+            audio = self._tail.read_like(self._note, start, frames)
             known = _Recorded(audio, self._meter.powers(audio, self._hop_frames))
             self._recorded_by_entry[release_frame] = known
         return _Recorded(known.audio[:, :frames], known.power[:moments])

@@ -15,7 +15,7 @@ class Limits:
     """The engine that a fix is for, and how much it is allowed to change."""
 
     engine: Engine
-    most_s: float
+    max_move_s: float
     """The furthest that a marker is moved."""
     may_move_later: bool = False
     replaces_fades: bool = False

@@ -228,7 +228,7 @@ def grandorgue_mismatch_db(audio: JointAudio, marker_frame: int) -> float:
         window_frames=usual_fade_frames(note.period_frames, note.rate),
         first_frame=entries.min(),
         last_frame=entries.max(),
-        most_steps=1,  # GrandOrgue's entries are whole frames.
+        most_lags_per_frame=1,  # GrandOrgue's entries are whole frames.
     )
-    correlations = fits.at(entries.astype(float))
+    correlations = fits.correlations_at(entries.astype(float))
     return float(mismatch_db(correlations).mean())

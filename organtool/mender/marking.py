@@ -33,7 +33,7 @@ _TOO_SHORT = "it is too short to loop"
 
 
 @dataclass(frozen=True)
-class Wanted:
+class MarkRequest:
     """What `find_marks` is asked for, beyond what the file lacks, and what it must not give."""
 
     most_loops: int = 3
@@ -79,7 +79,7 @@ class _Sound:
         return find_note_end(self.audio, self.rate, self.period_frames, steady_frame, self.shape.fallen_frame)
 
 
-def find_marks(recording: Recording, wanted: Wanted) -> Marking:
+def find_marks(recording: Recording, wanted: MarkRequest) -> Marking:
     """Propose the marks that a recording lacks, and those that `wanted` asks to replace."""
     audio = recording.read()
     rate = recording.rate
@@ -107,7 +107,7 @@ def find_marks(recording: Recording, wanted: Wanted) -> Marking:
     return marking
 
 
-def _is_release(recording: Recording, shape: Shape, wanted: Wanted) -> bool:
+def _is_release(recording: Recording, shape: Shape, wanted: MarkRequest) -> bool:
     """Tell whether a recording is only a release, by its place in the set or by its sound. One with loops never is."""
     if recording.loops:
         return False
@@ -124,11 +124,11 @@ def _pitched_stretch(audio: Audio, rate: int, shape: Shape, *, is_release: bool)
     return audio[:, start:stop]
 
 
-def _wants_marker(recording: Recording, wanted: Wanted) -> bool:
+def _wants_marker(recording: Recording, wanted: MarkRequest) -> bool:
     return wanted.may_have_marker and (recording.marker_frame is None or wanted.new_marker)
 
 
-def _mark_release(sound: _Sound, wanted: Wanted) -> Marking:
+def _mark_release(sound: _Sound, wanted: MarkRequest) -> Marking:
     """Propose the marker of a file that is only a release."""
     if not _wants_marker(sound.recording, wanted):
         return Marking()
@@ -154,7 +154,7 @@ def _release_start(sound: _Sound) -> int:
     return sound.end_frame(steady_frame=shape.onset_frame)
 
 
-def _mark_held_note(sound: _Sound, wanted: Wanted) -> Marking:
+def _mark_held_note(sound: _Sound, wanted: MarkRequest) -> Marking:
     """Propose the loops and the marker of a held note. The marker comes first, since the loops must end before it."""
     recording = sound.recording
     steady = _steady_frames(sound)
@@ -222,7 +222,7 @@ def _sustain_before_marker(sound: _Sound, steady: range, marker_frame: int | Non
     )
 
 
-def _loops_to_replace(loops: tuple[Loop, ...], marker_frame: int | None, wanted: Wanted) -> frozenset[Loop]:
+def _loops_to_replace(loops: tuple[Loop, ...], marker_frame: int | None, wanted: MarkRequest) -> frozenset[Loop]:
     if not wanted.clears_way or marker_frame is None:
         return wanted.bad_loops
     in_the_way = {(start, end) for start, end in loops if end >= marker_frame}
@@ -280,5 +280,5 @@ def _joint_db(sound: _Sound, loops: tuple[Loop, ...], marker_frame: int) -> floa
         first_frame=marker_frame,
         last_frame=last_entry,
     )
-    best_entries = fits.best(marker_frame, last_entry)
-    return float(mismatch_db(fits.at(best_entries)).mean())
+    best_entries = fits.best_entries(marker_frame, last_entry)
+    return float(mismatch_db(fits.correlations_at(best_entries)).mean())

@@ -69,13 +69,13 @@ class Rules:
         return Movable(joints, earliest_frame=min(earliest, marker), latest_frame=max(latest, marker))
 
     def _most_frames(self, audio: JointAudio) -> int:
-        return int(self.limits.most_s * audio.tail.rate)
+        return int(self.limits.max_move_s * audio.tail.rate)
 
     def _most_later_frames(self, audio: JointAudio) -> int:
         if not self.limits.may_move_later:
             return 0
         period_s = (audio.note.period_frames or 0) / audio.note.rate
-        later_s = min(max(period_s, _LEAST_LATER_S), _MOST_LATER_S, self.limits.most_s)
+        later_s = min(max(period_s, _LEAST_LATER_S), _MOST_LATER_S, self.limits.max_move_s)
         return int(later_s * audio.tail.rate)
 
     # A release is fixed only once. A second search would start from the moved marker, and so pass the limit.
@@ -153,7 +153,7 @@ class Rules:
             return False
         return self.limits.replaces_fades or not any(_has_makers_fade(pipe) for pipe in linked.pipes)
 
-    # Changes by hand. The user may pass `Limits.most_s`, move a marker again, and replace the maker's fade.
+    # Changes by hand. The user may pass `Limits.max_move_s`, move a marker again, and replace the maker's fade.
 
     def chosen_marker_obstacle(self, linked: LinkedReleases, audio: JointAudio, marker_frame: int) -> Obstacle | None:
         """Why the user cannot have this marker."""

@@ -65,8 +65,8 @@ def promising_markers(engine: GrandOrgue, positions: list[int], *, earliest_fram
 def _mid_fade_loudness(engine: GrandOrgue, fits: Fits, positions: Ints, markers: Ints) -> Floats:
     """Each marker's score: the mean loudness that is left halfway through the fade, shaped (markers,)."""
     entries = engine.entries_from(markers)[:, engine.cells_at(positions)].T  # (positions, markers)
-    columns = np.rint((entries - fits.origin) / fits.lag_frames).astype(np.intp)
-    correlations = np.take_along_axis(fits.values, columns, axis=1)  # (positions, markers)
+    columns = np.rint((entries - fits.first_entry) / fits.lag_frames).astype(np.intp)
+    correlations = np.take_along_axis(fits.correlations, columns, axis=1)  # (positions, markers)
     power = correlations / 2 + (0.5 + _MID_FADE_FLOOR)
     return (power**LOUDNESS_EXPONENT).mean(axis=0)
 
@@ -108,7 +108,7 @@ def _evened_fits(engine: GrandOrgue, positions: Ints, earliest_marker: int, late
         window_frames=window_frames,
         first_frame=earliest_marker,
         last_frame=last_entry,
-        most_steps=1,  # GrandOrgue's entries are whole frames.
+        most_lags_per_frame=1,  # GrandOrgue's entries are whole frames.
     )
 
 

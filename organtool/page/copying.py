@@ -10,7 +10,7 @@ from organtool.editor.copy import write_copy
 from organtool.editor.layout import copy_targets
 from organtool.editor.record import earlier_changes
 from organtool.jobs.fix.run import files_edited_by_fix
-from organtool.jobs.mark.run import files_edited_by_mark, renamed
+from organtool.jobs.mark.run import files_edited_by_mark, with_wav_names
 from organtool.loader.model import SampleSet
 from organtool.page.decisions import Decision
 from organtool.page.wording import counted
@@ -45,7 +45,9 @@ def write_decided_copy(
     marked = combined.marked_files(sample_set.pipes)
     changes = combined.changed_releases(sample_set.pipes)
 
-    targets = renamed(copy_targets(sample_set, source, out), marked, is_defined=sample_set.definition is not None)
+    targets = with_wav_names(
+        copy_targets(sample_set, source, out), marked, is_defined=sample_set.definition is not None
+    )
     edited_files = files_edited_by_fix(sample_set, changes, engine, files_edited_by_mark(marked))
     record_rows = [*earlier_changes(source), *(change.row() for change in changes)]
     with locked(out):

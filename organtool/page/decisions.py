@@ -14,7 +14,7 @@ from typing import Self
 import xxhash
 
 from organtool.editor.marks import Marks
-from organtool.jobs.mark.worker import Marked, Task
+from organtool.jobs.mark.worker import MarkedFile, MarkTask
 from organtool.loader.files import File
 from organtool.loader.model import Pipe, Release
 from organtool.measures.hearing import Heard
@@ -48,7 +48,7 @@ class FileMarks:
     doubts: tuple[str, ...]  # why the user should listen to it
 
     @classmethod
-    def of(cls, marked: Marked) -> Self:
+    def of(cls, marked: MarkedFile) -> Self:
         marks = marked.marks
         return cls(
             loops=marks.loops,
@@ -59,7 +59,7 @@ class FileMarks:
             doubts=tuple(marked.doubts),
         )
 
-    def applied_to(self, file: File) -> Marked:
+    def applied_to(self, file: File) -> MarkedFile:
         """These marks in the form that `mark` writes into a copy."""
         marks = Marks(
             loops=self.loops,
@@ -67,7 +67,7 @@ class FileMarks:
             pitch_note=self.pitch_note,
             drops_marker=self.drops_marker,
         )
-        return Marked(Task(file), Marking(marks), needs_wav=self.needs_wav)
+        return MarkedFile(MarkTask(file), Marking(marks), needs_wav=self.needs_wav)
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class Decision:
         fields = asdict(self)
         return xxhash.xxh3_64_hexdigest(json.dumps([fields["marks"], fields["changes"]]).encode())
 
-    def marked_files(self, pipes: list[Pipe]) -> list[Marked]:
+    def marked_files(self, pipes: list[Pipe]) -> list[MarkedFile]:
         """The marks for the files of these pipes."""
         files = dict.fromkeys(file for pipe in pipes for file in pipe.files)
         return [self.marks[file.name].applied_to(file) for file in files if file.name in self.marks]
@@ -169,7 +169,7 @@ def release_key(release: Release) -> str:
     return f"{release.file.name}|{release.marker_frame}|{release.marker_number}"
 
 
-def marks_by_file(results: list[Marked]) -> dict[str, FileMarks]:
+def marks_by_file(results: list[MarkedFile]) -> dict[str, FileMarks]:
     """A decision's marks, from the results of `mark`. Files that get none are left out."""
     return {marked.task.file.name: FileMarks.of(marked) for marked in results if marked.marks}
 

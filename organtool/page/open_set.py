@@ -10,7 +10,7 @@ from typing import Any
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source
 from organtool.choices import Engine
-from organtool.editor.layout import on_disk
+from organtool.editor.layout import absolute_path
 from organtool.errors import UsageError
 from organtool.jobs.fix.linked import entries_changed_before
 from organtool.jobs.fix.worker import FixJob
@@ -49,7 +49,7 @@ class OpenSet:
     """
 
     def __init__(self, source: Source, engine: Engine | None, workers: Workers, *, is_demo: bool = False) -> None:
-        self._source = on_disk(source.path)
+        self._source = absolute_path(source.path)
         self.sample_set = source.open()
         self._engine = self.sample_set.engine(engine, Engine.GRANDORGUE)
         self.ranks = Ranks(self.sample_set)

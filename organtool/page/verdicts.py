@@ -3,7 +3,8 @@
 from typing import Any
 
 from organtool.batch.parallel import Workers
-from organtool.jobs.check import HEARD_KEY_OFFS, Examination, examine
+from organtool.jobs.check.run import Examination, examine
+from organtool.jobs.check.worker import HEARD_KEY_OFFS
 from organtool.loader.model import Joint, Pipe
 from organtool.page.decisions import Decision
 from organtool.page.groups import Group

@@ -127,9 +127,9 @@ class GrandOrgue:
     def key_off(self, position: float, start_frame: int = 0) -> SteppedKeyOff:
         """The key-off of a note that began at `start_frame`, and plays at its file's own rate and pitch."""
         held_ms = int(position - start_frame) * 1000 // self.note.rate
-        return self.played(position, held_ms, rate=self.note.rate, step=1.0)
+        return self.retuned_key_off(position, held_ms, rate=self.note.rate, step=1.0)
 
-    def played(self, position: float, held_ms: int, rate: int, step: float) -> SteppedKeyOff:
+    def retuned_key_off(self, position: float, held_ms: int, rate: int, step: float) -> SteppedKeyOff:
         """The key-off of a note at any speed. The output has `rate`, and each of its frames is `step` of the attack."""
         whole_entry = self.entries_at(np.array([int(position)]))[0]
         release_frames = self.tail.end_frame - self.tail.marker_frame

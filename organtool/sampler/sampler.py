@@ -187,7 +187,7 @@ class Sampler:
 
         position = voice.path.position(voice.start_frame + strike.held_frames * voice.step)
         if ending and ending.joint and way is Playback.GRANDORGUE:
-            key_off: KeyOff = ending.joint.grandorgue.played(position, held_ms, self.rate, voice.step)
+            key_off: KeyOff = ending.joint.grandorgue.retuned_key_off(position, held_ms, self.rate, voice.step)
         elif ending and ending.joint and (table := ending.table(self.table_of)):
             key_off = ending.joint.key_off(way, table, position, self.curve)
         else:

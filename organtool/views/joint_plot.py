@@ -109,7 +109,7 @@ def _draw_window(axes: Axes, note: Note, tail: Tail, table: Table, channel: int)
 
     shown_frames = before_frames + max(table.search_frames, lead_in_frames) + table.window_frames
     first_shown_frame = table.start_frame - before_frames * tail.rate / note.rate
-    wave = tail.beside(note, first_shown_frame, shown_frames)[channel]
+    wave = tail.read_like(note, first_shown_frame, shown_frames)[channel]
     times_ms = 1000 * (np.arange(shown_frames) - before_frames - lead_in_frames) / note.rate
     entry_times_ms = times_ms[before_frames:]
     peak = float(abs(wave).max()) + 1e-9  # Even silence needs an axis of some height.
@@ -146,14 +146,14 @@ def _draw_choice(axes: Axes, audio: JointAudio, table: Table, position: int) -> 
         first_frame=first_frame,
         last_frame=last_frame,
     )
-    is_shown = (fits.frames >= first_frame) & (fits.frames <= last_frame)
+    is_shown = (fits.entries >= first_frame) & (fits.entries <= last_frame)
     frame_ms = 1000 / table.release_rate
-    times_ms = (fits.frames[is_shown] - table.marker_frame) * frame_ms
+    times_ms = (fits.entries[is_shown] - table.marker_frame) * frame_ms
     chosen_frame = table.lookup(audio.note.fold(np.array(position))).release_frame
     chosen_ms = (chosen_frame - table.marker_frame) * frame_ms
 
-    axes.plot(times_ms, fits.values[0, is_shown], color=BLUE, lw=0.7)
-    axes.plot(chosen_ms, fits.at(np.array([chosen_frame])), "o", color=GREEN, label="chosen entry")
+    axes.plot(times_ms, fits.correlations[0, is_shown], color=BLUE, lw=0.7)
+    axes.plot(chosen_ms, fits.correlations_at(np.array([chosen_frame])), "o", color=GREEN, label="chosen entry")
     axes.set(title="That key-off with every entry", xlabel="entry, from the marker (ms)", ylabel="correlation")
     axes.set(**_CORRELATION_AXIS)
     axes.legend(**_LEGEND)

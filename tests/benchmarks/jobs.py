@@ -20,7 +20,7 @@ import soundfile
 from common import align_command, command, real_pipes, seconds
 
 from organtool.loader.audio.formats import open_recording
-from organtool.mender.marking import Wanted, find_marks
+from organtool.mender.marking import MarkRequest, find_marks
 from organtool.synth.pipe import Voice, synthesise
 
 RANKS = "Montre 8'", "Flute Harm. 8'", "Prestant 4'", "Trompette 8'"
@@ -47,7 +47,7 @@ def marking_cpu_s(audio, rate):
     stream = io.BytesIO()
     soundfile.write(stream, audio, rate, "PCM_24", format="WAV")
     start = time.process_time()
-    assert find_marks(open_recording("", stream.getbuffer()), Wanted()).marks
+    assert find_marks(open_recording("", stream.getbuffer()), MarkRequest()).marks
     return time.process_time() - start
 
 

@@ -9,7 +9,7 @@ from helpers import FIXTURES, aligned, needs, odf, packed, pipe, run, run_json, 
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source, make_plan
 from organtool.choices import Engine
-from organtool.jobs.check import examine
+from organtool.jobs.check.run import examine
 from organtool.settings import Settings
 from organtool.synth.pipe import REED
 from organtool.synth.wav import split

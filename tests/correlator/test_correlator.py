@@ -44,9 +44,9 @@ def test_fft_and_plain_correlation_equal_the_direct_sum(seed, channels, frames, 
 @pytest.mark.parametrize("lags_a_hop", [32, 64, 128])
 def test_sweep_finds_the_direct_sums_best_in_every_hop(lags_a_hop):
     note, _ = sounds(pipe(note=72, wind_db=-70 if lags_a_hop == 32 else -42))
-    sweep = Sweep(note, window_frames=529, hop_frames=64, margin=0)
+    sweep = Sweep(note, window_frames=529, hop_frames=64, margin_hops=0)
     window = note.audio[:, 8000:8529]
-    grid = Grid(per_hop=lags_a_hop, first=0, stop=lags_a_hop, band=min(lags_a_hop / 64, 1), error=0)
+    grid = Grid(lags_per_hop=lags_a_hop, first=0, stop=lags_a_hop, band=min(lags_a_hop / 64, 1), error=0)
     lags, heights = sweep.peaks(sweep.kernels(window[None]), grid, segments=np.array([2, 3])).reshape(2, -1)
     hops = 2 * sweep.segment_hops  # those of the two segments, and as many lie before them
     expected = direct(window, note.audio[:, hops * 64 :][:, : hops * 64 + 528], sweep.weights).reshape(hops, 64)

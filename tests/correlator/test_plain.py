@@ -29,7 +29,7 @@ class Comparison(NamedTuple):
 
 
 def release_of(note, tail, window_frames=WINDOW_FRAMES, search_frames=SEARCH_FRAMES):
-    return tail.beside(note, tail.marker_frame, search_frames + window_frames + 2 * HOP_FRAMES)
+    return tail.read_like(note, tail.marker_frame, search_frames + window_frames + 2 * HOP_FRAMES)
 
 
 def compare_searches(note, tail):

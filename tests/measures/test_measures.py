@@ -85,9 +85,9 @@ def test_scores_of_known_phase_and_level_errors():
     fits = Fits(note, tail, np.full(4, 9000), window_frames=600, first_frame=22_000, last_frame=22_100)
     # Frame 22,020 is in phase. These entries miss it by 30, 60, 90 and 180 degrees, and play at twice the level.
     entries = 22_020 + np.array([5.0, 10, 15, 30])
-    correlations = fits.at(entries)
+    correlations = fits.correlations_at(entries)
     steps_db = 20 * np.log10(2 / fits.level_ratios(entries))
-    assert fits.best(22_000, 22_070) == pytest.approx(np.full(4, 22_020), abs=0.05)
+    assert fits.best_entries(22_000, 22_070) == pytest.approx(np.full(4, 22_020), abs=0.05)
     assert correlations == pytest.approx([0.75**0.5, 0.5, 0, -1], abs=1e-3)
     result = figures(correlations, steps_db)
     assert (result["holes_percent"], result["level_step_p95_db"]) == (75, 6.02)

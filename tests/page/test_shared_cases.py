@@ -93,7 +93,7 @@ def prepare_grandorgue(case):
     model = GrandOrgue(note, tail, case["fadeMs"], case["unityNote"], summed_peak(note.audio))
 
     def answer(question):
-        key_off = model.played(question["position"], question["heldMs"], question["rate"], 1.0)
+        key_off = model.retuned_key_off(question["position"], question["heldMs"], question["rate"], 1.0)
         [held], [release] = key_off.gains(np.array([question["elapsedFrames"]], float))
         entry = {"releaseFrame": key_off.release_frame, "fadeFrames": key_off.fade_frames}
         return entry | {"held": held, "release": release}

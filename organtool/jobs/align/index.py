@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from organtool import __version__
-from organtool.batch.outcome import Outcome, Pairs
+from organtool.batch.outcome import JointOutcomes, Outcome
 from organtool.loader.model import Joint, SampleSet
 from organtool.output import json_text, utf8, write_whole
 from organtool.settings import Settings
@@ -69,7 +69,7 @@ def _aligned_fields(aligned: Aligned | None) -> dict[str, Any]:
 
 
 def write_index(
-    out: Path, sample_set: SampleSet, pairs: Pairs[Aligned], settings: Mapping[str, dict[str, Any]]
+    out: Path, sample_set: SampleSet, pairs: JointOutcomes[Aligned], settings: Mapping[str, dict[str, Any]]
 ) -> dict[str, Any]:
     """Write the index into `out`, and return its content.
 

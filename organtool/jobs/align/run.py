@@ -8,7 +8,7 @@ from typing import Any
 
 from organtool.batch.journal import Record, appending, read_journal, write_journal
 from organtool.batch.lock import locked
-from organtool.batch.outcome import Outcome, Pairs, real_joints, status_of
+from organtool.batch.outcome import JointOutcomes, Outcome, status_of, without_void_joints
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.choices import Curve, PlotFormat, TableFormat, choice
@@ -29,7 +29,7 @@ class Run:
     """The result of aligning a set."""
 
     index: dict[str, Any]
-    pairs: Pairs[Aligned]  # of the joints that were asked for
+    pairs: JointOutcomes[Aligned]  # of the joints that were asked for
     unchanged: int  # how many of those an earlier run had already done
 
 
@@ -113,7 +113,7 @@ def run_alignment(plan: Plan, job: AlignJob, workers: Workers, *, force: bool = 
     records, redone = _run_tasks(job, groups, workers, old_records)
 
     recorded_joints = [joint for joint in plan.every_joint if joint.stem in records]
-    pairs = real_joints([(joint, records[joint.stem].outcome) for joint in recorded_joints])
+    pairs = without_void_joints([(joint, records[joint.stem].outcome) for joint in recorded_joints])
     settings_by_stem = {stem: record.settings for stem, record in records.items()}
     index = index_file.write_index(job.out, plan.sample_set, pairs, settings_by_stem)
     # The records are sorted, so that the journal is the same whichever worker finished first.

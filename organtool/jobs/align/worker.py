@@ -139,7 +139,7 @@ class AlignJob:
 
 def _inputs_digest(reader: Reader, joint: Joint) -> str:
     """Digest a joint's files, and what the definition says about it."""
-    facts = [joint.tuning_cents, joint.pitch_hz, joint.skip_reason, joint.notices]
+    facts = [joint.highest_tuning_cents, joint.pitch_hz, joint.skip_reason, joint.notices]
     return _digest_of(reader, facts, [joint.attack, joint.release])
 
 

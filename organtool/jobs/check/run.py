@@ -8,7 +8,7 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from organtool.batch.outcome import Pairs, Status, real_joints, results
+from organtool.batch.outcome import JointOutcomes, Status, results, without_void_joints
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.checks.choices import choice_findings
@@ -16,7 +16,7 @@ from organtool.checks.codes import ERROR, NOTE, TOLD_ONCE_PER_FILE, WARNING, Fin
 from organtool.choices import Engine, choice
 from organtool.editor.copy import EditedFiles
 from organtool.errors import InputError, Problem
-from organtool.jobs.check.worker import HEARD_KEY_OFFS, Checked, examine_group, problem_finding
+from organtool.jobs.check.worker import HEARD_KEY_OFFS, JointFigures, examine_attack, problem_finding
 from organtool.loader.files import PathLike
 from organtool.loader.model import Joint
 from organtool.measures.hearing import Heard
@@ -31,7 +31,7 @@ class Examination:
     """The result of checking a set."""
 
     engine: Engine
-    pairs: Pairs[Checked]
+    pairs: JointOutcomes[JointFigures]
     by_joint: list[list[Finding]]  # in step with `pairs`
     findings: list[Finding]  # worst first, each once
 
@@ -97,9 +97,9 @@ def examine(
 
     The files in `edits` are examined as they would be after their edits.
     """
-    examine_attack = partial(examine_group, settings, engine, edits=edits, key_offs=key_offs)
-    examined = list(chain.from_iterable(workers.map(examine_attack, by_attack(plan.joints))))
-    pairs = real_joints([(joint, outcome) for joint, outcome, _ in examined])
+    examine_joints = partial(examine_attack, settings, engine, edits=edits, key_offs=key_offs)
+    examined = list(chain.from_iterable(workers.map(examine_joints, by_attack(plan.joints))))
+    pairs = without_void_joints([(joint, outcome) for joint, outcome, _ in examined])
 
     findings_by_stem = defaultdict(list, {joint.stem: findings for joint, _, findings in examined})
     for stem, finding in choice_findings(_playable_joints_of_whole_attacks(plan, pairs)):
@@ -110,7 +110,7 @@ def examine(
     return Examination(engine, pairs, by_joint, findings=_without_repeats(all_findings))
 
 
-def _playable_joints_of_whole_attacks(plan: Plan, pairs: Pairs[Checked]) -> list[Joint]:
+def _playable_joints_of_whole_attacks(plan: Plan, pairs: JointOutcomes[JointFigures]) -> list[Joint]:
     """List the joints by which to judge a choice of releases.
 
     An attack is left out if the user selected only some of its joints, since the others would seem to be missing.

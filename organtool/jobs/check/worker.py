@@ -29,7 +29,7 @@ _ENGINE_CODES = ("engine-refuses", "definition")  # of the findings that come fr
 
 
 @dataclass(frozen=True)
-class Checked:
+class JointFigures:
     """The figures of a joint that could be played."""
 
     mismatch_db: float  # by table
@@ -41,11 +41,11 @@ class ExaminedJoint(NamedTuple):
     """A joint, how the attempt to play it ended, and all that was found in it."""
 
     joint: Joint
-    outcome: Outcome[Checked]
+    outcome: Outcome[JointFigures]
     findings: list[Finding]
 
 
-def examine_group(
+def examine_attack(
     settings: Settings,
     engine: Engine,
     group: list[Joint],
@@ -100,7 +100,7 @@ class _Examiner:
                 findings.append(Finding(notice.file, notice.code, NOTE, notice.text))
         return ExaminedJoint(joint, outcome, findings)
 
-    def _play(self, findings: list[Finding], audio: JointAudio) -> Checked:
+    def _play(self, findings: list[Finding], audio: JointAudio) -> JointFigures:
         """Measure a joint that could be opened, and add what the checks of its sound find to `findings`."""
         table = audio.table(self._settings)
         if self._attack_findings is None:
@@ -114,7 +114,7 @@ class _Examiner:
             *self._attack_findings,
         ]
         mismatch_db = table_fit(table, audio.judged_span).mean_db
-        return Checked(round(mismatch_db, 1), heard, worst_position)
+        return JointFigures(round(mismatch_db, 1), heard, worst_position)
 
     def _examine_file(self, file: File) -> list[Finding]:
         try:

@@ -83,9 +83,9 @@ def from_table(trial: Trial) -> Entries:
 def exhaustive(trial: Trial) -> Entries:
     """Enter at the best offset after the marker for each key-off by itself, with a gain by the table's rule."""
     marker = trial.table.marker_frame
-    release_frames = trial.fits.best(marker, marker + trial.table.search_frames * trial.step)
+    release_frames = trial.fits.best_entries(marker, marker + trial.table.search_frames * trial.step)
     gains = np.minimum(GAIN_SLACK * trial.fits.level_ratios(release_frames), 1)
-    return _with_table_fade(trial, release_frames, gains=gains, correlations=trial.fits.at(release_frames))
+    return _with_table_fade(trial, release_frames, gains=gains, correlations=trial.fits.correlations_at(release_frames))
 
 
 def _best_fit_to_marker(trial: Trial) -> tuple[int, float]:
@@ -95,12 +95,12 @@ def _best_fit_to_marker(trial: Trial) -> tuple[int, float]:
     sweep = trial.sweep
     cell_count = len(table.cells)
 
-    opening = trial.audio.tail.beside(note, table.marker_frame, table.window_frames)
-    every_frame = Grid(per_hop=table.hop_frames, first=0, stop=table.hop_frames, band=1, error=0)
+    opening = trial.audio.tail.read_like(note, table.marker_frame, table.window_frames)
+    every_frame = Grid(lags_per_hop=table.hop_frames, first=0, stop=table.hop_frames, band=1, error=0)
     segments = np.arange(sweep.segments_for(cell_count))
     peaks = sweep.peaks(sweep.kernels(opening[None]), every_frame, segments)
     # The sweep starts some hops before the note does. Without those, both are shaped (cells,).
-    lags, heights = peaks.reshape(2, -1)[:, sweep.margin : sweep.margin + cell_count]
+    lags, heights = peaks.reshape(2, -1)[:, sweep.margin_hops : sweep.margin_hops + cell_count]
 
     # A table for short notes may end before the sustain, so its later half is always searched.
     first_cell = min(note.sustain_frame, table.covered_frames // 2) // table.hop_frames

@@ -10,7 +10,7 @@ import numpy as np
 
 from organtool.arrays import Floats, Ints
 from organtool.batch.each import for_each_joint
-from organtool.batch.outcome import Pairs, results
+from organtool.batch.outcome import JointOutcomes, results
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, make_plan
 from organtool.correlator.fits import Fits
@@ -75,14 +75,14 @@ def compare_set(
         return comparison(plan, score_methods(plan, settings, workers))
 
 
-def score_methods(plan: Plan, settings: Settings, workers: Workers) -> Pairs[Scores]:
+def score_methods(plan: Plan, settings: Settings, workers: Workers) -> JointOutcomes[Scores]:
     """Score every method on each joint of the plan."""
     heard_count = _HEARD_PER_SET // max(len(plan.joints), 1)
     heard_count = min(max(heard_count, _LEAST_HEARD_PER_JOINT), _MOST_HEARD_PER_JOINT)
     return for_each_joint(plan, settings, partial(_score_joint, settings, heard_count), workers)
 
 
-def comparison(plan: Plan, pairs: Pairs[Scores]) -> dict[str, Any]:
+def comparison(plan: Plan, pairs: JointOutcomes[Scores]) -> dict[str, Any]:
     """The figures of the whole set by zone and method, as `compare --json` prints them."""
     joint_scores = [scores for _, scores in results(pairs)]
     set_name = plan.sample_set.name
@@ -108,7 +108,7 @@ def _score_joint(settings: Settings, heard_count: int, audio: JointAudio) -> Sco
     scores = {}
     for name, method in METHODS.items():
         entries = method(trial)
-        correlations = trial.fits.at(entries.release_frames)
+        correlations = trial.fits.correlations_at(entries.release_frames)
         steps_db = 20 * np.log10(entries.gains / trial.fits.level_ratios(entries.release_frames) + TINY)
         for zone, indexes in _KEY_OFFS_OF_ZONE.items():
             scores[zone, name] = Score(

@@ -12,10 +12,8 @@ from organtool.choices import Engine
 from organtool.editor.definition import Entry, changed_entries
 from organtool.loader.files import File
 from organtool.loader.model import Attack, MarkerId, Pipe, Release, SampleSet
-from organtool.loader.sets.ini import read_text
+from organtool.loader.sets.ini_text import read_text
 from organtool.mender.change import LinkedReleases
-
-__all__ = ["LinkedReleases", "entries_changed_before", "find_linked_releases"]
 
 _NO_LOOP_END = -1
 

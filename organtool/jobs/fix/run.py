@@ -21,7 +21,7 @@ from organtool.jobs.fix.linked import entries_changed_before, find_linked_releas
 from organtool.jobs.fix.worker import FixJob
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import SampleSet
-from organtool.loader.sets.ini import read_text
+from organtool.loader.sets.ini_text import read_text
 from organtool.mender.change import Change, Limits
 from organtool.settings import USUAL_LEAD_IN_S, Settings
 
@@ -35,19 +35,19 @@ class FixOptions:
 
     engine: str | None = None
     """None leaves the engine to the kind of set."""
-    most_s: float = USUAL_LEAD_IN_S
+    max_move_s: float = USUAL_LEAD_IN_S
     """The furthest that a marker is moved."""
     definition_only: bool = False
     replaces_fades: bool = False
 
     def __post_init__(self) -> None:
         # A move has the same range as a lead-in, and `Settings` raises for one outside it.
-        Settings(lead_in_s=self.most_s)
+        Settings(lead_in_s=self.max_move_s)
 
     def job(self, plan: Plan) -> FixJob:
         """The worker that applies these options to the plan's set."""
         engine = plan.sample_set.engine(self.engine, Engine.GRANDORGUE)
-        limits = Limits(engine, self.most_s, replaces_fades=self.replaces_fades)
+        limits = Limits(engine, self.max_move_s, replaces_fades=self.replaces_fades)
         return FixJob.of(plan.sample_set, plan.path, limits, self.definition_only)
 
 
@@ -102,7 +102,7 @@ def fix_set(
     max_move : float
         The furthest that a marker is moved, in seconds.
     """
-    options = FixOptions(engine, most_s=max_move, definition_only=definition_only, replaces_fades=replace_fades)
+    options = FixOptions(engine, max_move_s=max_move, definition_only=definition_only, replaces_fades=replace_fades)
     plan = make_plan(Source.of(source, ranks, files, definition, use_definition))
     out_folder = None if out is None or dry_run else Path(out)
     with library_workers(executor, progress) as workers:
@@ -172,8 +172,8 @@ def files_edited_by_fix(
         settings = _definition_settings(sample_set, changes)
         if settings:
             # A fix for GrandOrgue can be recognised only by its comments, so it also leaves one at a key that it adds.
-            notes_defaults = engine is Engine.GRANDORGUE
-            edited[definition] = partial(_definition_with_settings, definition, settings, notes_defaults)
+            comments_on_defaults = engine is Engine.GRANDORGUE
+            edited[definition] = partial(_definition_with_settings, definition, settings, comments_on_defaults)
     return edited
 
 
@@ -181,9 +181,9 @@ def _sample_with_change(read_sample: Callable[[], bytes], change: Change) -> byt
     return with_marker(read_sample(), change.from_frame, change.to_frame)
 
 
-def _definition_with_settings(definition: File, settings: list[Setting], notes_defaults: bool) -> bytes:
+def _definition_with_settings(definition: File, settings: list[Setting], comments_on_defaults: bool) -> bytes:
     original = read_text(definition)
-    return original.encoded(with_settings(original.text, settings, notes_defaults=notes_defaults))
+    return original.encoded(with_settings(original.text, settings, comments_on_defaults=comments_on_defaults))
 
 
 def _definition_settings(sample_set: SampleSet, changes: list[Change]) -> list[Setting]:

@@ -13,17 +13,17 @@ from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import MarkKind, choice
 from organtool.editor.copy import EditedFiles, write_copy
-from organtool.editor.layout import copy_targets, on_disk
+from organtool.editor.layout import absolute_path, copy_targets
 from organtool.editor.marks import Marks
 from organtool.editor.pcm import marked as marked_bytes
 from organtool.editor.record import earlier_changes
 from organtool.errors import Problem, UsageError
-from organtool.jobs.mark.worker import Marked, MarkOptions, find_tasks, mark_file, settle_pitches
+from organtool.jobs.mark.worker import MarkedFile, MarkOptions, find_tasks, mark_file, settle_pitches
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import Attack, Joint
 
-PLOTS = "organtool-plots"  # the folder of the plots, inside the copy
+PLOTS_FOLDER = "organtool-plots"  # the folder of the plots, inside the copy
 MOST_LOOPS = 16  # that LoopAuditioneer shows
 
 _STATUS_ORDER = ("failed", "marked", "unchanged")  # in which the files are listed
@@ -33,7 +33,7 @@ _STATUS_ORDER = ("failed", "marked", "unchanged")  # in which the files are list
 class MarkRun:
     """The result of marking a set."""
 
-    files: list[Marked]  # the failed first, and then the doubtful
+    files: list[MarkedFile]  # the failed first, and then the doubtful
     problems: list[Problem]
 
     def document(self) -> dict[str, Any]:
@@ -110,16 +110,16 @@ def run_mark(
     if out and (plots or not dry_run):
         with locked(out):
             if not dry_run:
-                targets = renamed(targets, files, is_defined=plan.sample_set.definition is not None)
+                targets = with_wav_names(targets, files, is_defined=plan.sample_set.definition is not None)
                 # The record of what `fix` has changed in this set goes along into the copy.
                 record = earlier_changes(plan.path) or None
                 problems += write_copy(targets, files_edited_by_mark(files), out, record, workers.progress)
             if plots:
-                _write_plots(files, out / PLOTS, workers)
+                _write_plots(files, out / PLOTS_FOLDER, workers)
     return MarkRun(sorted(files, key=_listing_order), problems=list(dict.fromkeys(problems)))
 
 
-def files_edited_by_mark(files: list[Marked]) -> EditedFiles:
+def files_edited_by_mark(files: list[MarkedFile]) -> EditedFiles:
     """Give, for each file that has new marks, a function that makes its new content."""
     return {
         marked.task.file: partial(_marked_content, marked.task.file, marked.marks, marked.crossfade_frames)
@@ -128,7 +128,7 @@ def files_edited_by_mark(files: list[Marked]) -> EditedFiles:
     }
 
 
-def renamed(targets: dict[Path, File], files: list[Marked], *, is_defined: bool) -> dict[Path, File]:
+def with_wav_names(targets: dict[Path, File], files: list[MarkedFile], *, is_defined: bool) -> dict[Path, File]:
     """Give `targets` with the suffix .wav for each file that becomes WAV.
 
     A file keeps its name if a definition knows it by that name, if it lies in a package, or if the new one is taken.
@@ -136,14 +136,14 @@ def renamed(targets: dict[Path, File], files: list[Marked], *, is_defined: bool)
     if is_defined:
         return dict(targets)
     converted = [marked.task.file for marked in files if marked.becomes_wav]
-    converted_paths = {on_disk(file.path) for file in converted if not file.member}
+    converted_paths = {absolute_path(file.path) for file in converted if not file.member}
     # Names are compared in lower case, because many drives do not tell the cases apart.
     taken_names = {str(target).lower() for target in targets}
     new_targets = {}
     for target, file in targets.items():
         wav_target = target.with_suffix(".wav")
         wav_name = str(wav_target).lower()
-        if on_disk(file.path) in converted_paths and wav_name not in taken_names:
+        if absolute_path(file.path) in converted_paths and wav_name not in taken_names:
             taken_names.add(wav_name)
             new_targets[wav_target] = file
         else:
@@ -151,7 +151,7 @@ def renamed(targets: dict[Path, File], files: list[Marked], *, is_defined: bool)
     return new_targets
 
 
-def _listing_order(marked: Marked) -> tuple[int, int]:
+def _listing_order(marked: MarkedFile) -> tuple[int, int]:
     return _STATUS_ORDER.index(marked.status), -len(marked.doubts)
 
 
@@ -159,7 +159,7 @@ def _marked_content(file: File, marks: Marks, crossfade_frames: int) -> bytes:
     return marked_bytes(file.read(), marks, crossfade_frames)
 
 
-def _write_plots(files: list[Marked], folder: Path, workers: Workers) -> None:
+def _write_plots(files: list[MarkedFile], folder: Path, workers: Workers) -> None:
     """Draw each file that has new marks."""
     drawn = [marked for marked in files if marked.marks]
     # Outputs are named by joint, so each file poses as a joint to get a name that no other has.
@@ -169,7 +169,7 @@ def _write_plots(files: list[Marked], folder: Path, workers: Workers) -> None:
     workers.map(_write_plot, list(zip(drawn, paths, strict=True)))
 
 
-def _write_plot(file_and_path: tuple[Marked, Path]) -> None:
+def _write_plot(file_and_path: tuple[MarkedFile, Path]) -> None:
     """Draw one file as it is with its new marks."""
     from organtool.views.marks_plot import write_marks_plot  # noqa: PLC0415 (loads matplotlib)
 

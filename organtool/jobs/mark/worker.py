@@ -13,12 +13,12 @@ from organtool.checks.codes import NOTE, Finding
 from organtool.choices import Engine, MarkKind
 from organtool.editor.marks import Marks, can_hold_marks
 from organtool.errors import InputError, OrgantoolError, Problem, unexpected
-from organtool.jobs.check import examine_group
+from organtool.jobs.check.worker import examine_attack
 from organtool.loader.audio.recording import Recording
 from organtool.loader.files import File
 from organtool.loader.model import Joint, Place
 from organtool.loader.reader import Reader
-from organtool.mender.marking import Marking, Wanted, find_marks
+from organtool.mender.marking import Marking, MarkRequest, find_marks
 from organtool.mender.octaves import settle_octaves
 from organtool.settings import Settings
 
@@ -42,7 +42,7 @@ class MarkOptions:
 
 
 @dataclass
-class Task:
+class MarkTask:
     """One file to be marked, with the joints that show what it is used for."""
 
     file: File
@@ -70,10 +70,10 @@ class Task:
 
 
 @dataclass
-class Marked:
+class MarkedFile:
     """The result of marking one file."""
 
-    task: Task
+    task: MarkTask
     marking: Marking = field(default_factory=Marking)
     rate: int = 0
     needs_wav: bool = False  # its format cannot hold the marks for an engine
@@ -143,35 +143,35 @@ class Marked:
         }
 
 
-def find_tasks(plan: Plan) -> list[Task]:
+def find_tasks(plan: Plan) -> list[MarkTask]:
     """List the files of a plan by name, each with the joints of the first attack that it belongs to."""
-    tasks: dict[File, Task] = {}
+    tasks: dict[File, MarkTask] = {}
     # The attacks go first, so that a file which is both an attack and a release counts as an attack.
     for joint in plan.joints:
-        task = tasks.setdefault(joint.attack.file, Task(joint.attack.file))
+        task = tasks.setdefault(joint.attack.file, MarkTask(joint.attack.file))
         if not task.joints or joint.attack == task.joints[0].attack:
             task.joints.append(joint)
     for joint in plan.joints:
         release_file = joint.files[-1]
-        task = tasks.setdefault(release_file, Task(release_file))
+        task = tasks.setdefault(release_file, MarkTask(release_file))
         if not task.joints or (joint.attack == task.joints[0].attack and not task.is_attack):
             task.joints.append(joint)
     return sorted(tasks.values(), key=lambda task: task.file.name)
 
 
-def mark_file(options: MarkOptions, task: Task) -> Marked:
+def mark_file(options: MarkOptions, task: MarkTask) -> MarkedFile:
     """Find the marks of one file. Whatever goes wrong is kept in the result, so that the other files carry on."""
     try:
         return _mark(options, task)
     except InputError as error:
-        return Marked(task, problem=Problem.of(error))
+        return MarkedFile(task, problem=Problem.of(error))
     except OrgantoolError as error:
-        return Marked(task, Marking(reason=f"it {error.cause}"))
+        return MarkedFile(task, Marking(reason=f"it {error.cause}"))
     except Exception as error:
-        return Marked(task, problem=Problem.of(unexpected(error, task.file.name)))
+        return MarkedFile(task, problem=Problem.of(unexpected(error, task.file.name)))
 
 
-def settle_pitches(marked: list[Marked]) -> None:
+def settle_pitches(marked: list[MarkedFile]) -> None:
     """Add a pitch to the marks of each file that wants one, once its rank has settled the octave."""
     files_by_rank = defaultdict(list)
     for file in marked:
@@ -188,19 +188,19 @@ def settle_pitches(marked: list[Marked]) -> None:
                     marking.doubts.append(settled.doubt)
 
 
-def _mark(options: MarkOptions, task: Task) -> Marked:
+def _mark(options: MarkOptions, task: MarkTask) -> MarkedFile:
     reader = Reader()
     # The file is opened first, so that a missing or damaged noise fails too.
     recording = reader.recording(task.file)
     content = memoryview(reader.content(task.file))
     if task.joints[0].skip_reason and not task.is_lone_release:
-        return Marked(task, Marking(reason="it is percussive"))
+        return MarkedFile(task, Marking(reason="it is percussive"))
 
     faults = _repairable_faults(task) if options.repair else []
     marking = find_marks(recording, _wanted(options, task, recording, faults))
     if faults and _is_overridden_by_definition(task):
         marking.doubts.append("the definition sets its loops or its cue point, and so overrides the file")
-    return Marked(
+    return MarkedFile(
         task,
         marking,
         rate=recording.rate,
@@ -211,10 +211,10 @@ def _mark(options: MarkOptions, task: Task) -> Marked:
     )
 
 
-def _wanted(options: MarkOptions, task: Task, recording: Recording, faults: list[Finding]) -> Wanted:
+def _wanted(options: MarkOptions, task: MarkTask, recording: Recording, faults: list[Finding]) -> MarkRequest:
     """Decide what to ask for, from the options, the file's use in the set, and the faults that are to be repaired."""
     codes = {fault.code for fault in faults}
-    return Wanted(
+    return MarkRequest(
         most_loops=options.most_loops,
         new_loops=MarkKind.LOOPS in options.redo,
         bad_loops=frozenset(fault.loop for fault in faults if fault.loop),
@@ -227,7 +227,7 @@ def _wanted(options: MarkOptions, task: Task, recording: Recording, faults: list
     )
 
 
-def _would_cue_add_a_release(task: Task, recording: Recording) -> bool:
+def _would_cue_add_a_release(task: MarkTask, recording: Recording) -> bool:
     """Tell whether a new cue would make an engine play an attack's tail at random among its pipe's defined releases."""
     pipe = task.joints[0].pipe
     if not pipe or not task.is_attack or recording.marker_frame is not None:
@@ -237,18 +237,18 @@ def _would_cue_add_a_release(task: Task, recording: Recording) -> bool:
     return has_definition and has_release_files
 
 
-def _is_overridden_by_definition(task: Task) -> bool:
+def _is_overridden_by_definition(task: MarkTask) -> bool:
     """Tell whether the definition sets loops or a cue point, which an engine takes in place of the file's."""
     if task.joints[0].attack.loops:
         return True
     return any(joint.release and joint.release.marker_frame is not None for joint in task.joints_ending_here)
 
 
-def _repairable_faults(task: Task) -> list[Finding]:
+def _repairable_faults(task: MarkTask) -> list[Finding]:
     """List the findings of `check` in this file that new marks can mend."""
     # One joint is enough. One that ends in this file shows the faults of its marker as well as those of its loops.
     joint = (task.joints_ending_here or task.joints)[0]
-    (examined,) = examine_group(Settings(), Engine.TABLE, [joint])
+    (examined,) = examine_attack(Settings(), Engine.TABLE, [joint])
     return [finding for finding in examined.findings if finding.path == task.file.name and _is_repairable(finding)]
 
 

@@ -16,7 +16,7 @@ from organtool.batch.parallel import Progress
 from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Curve, Playback, choice
 from organtool.errors import InputError, NothingToAlignError, OrgantoolError, Problem, UsageError
-from organtool.exporter.preview import require_replaceable, shared_gain, write_blocks
+from organtool.exporter.preview import gain_against_clipping, require_replaceable, write_blocks
 from organtool.jobs.render.mixer import BLOCK_FRAMES, Mixer
 from organtool.jobs.render.stored_tables import StoredTables
 from organtool.loader.audio.formats import open_recording
@@ -190,7 +190,7 @@ def run_render(plan: Plan, out: Path, options: RenderOptions, progress: Progress
         if not spooled.peak and mixer.problems:
             problem = mixer.problems[0]
             raise InputError(problem.cause, problem.remedy, problem.file, problem.code)
-        gain = shared_gain(spooled.peak)
+        gain = gain_against_clipping(spooled.peak)
         for way, path in paths.items():
             blocks = _read_back(spooled.files[way], form.channels, gain)
             write_blocks(path, blocks, rate, form.channels, spooled.frames)

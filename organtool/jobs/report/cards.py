@@ -8,14 +8,13 @@ from organtool.arrays import Audio
 from organtool.batch.outcome import Outcome, attempt
 from organtool.choices import Engine
 from organtool.exporter.preview import with_soft_edges
-from organtool.jobs.fix.linked import LinkedReleases
 from organtool.jobs.fix.worker import FixJob
 from organtool.jobs.preview import artefact_alone
 from organtool.jobs.report.assets import asset_stem, write_sounds
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Joint
 from organtool.measures.hearing import Heard, with_past
-from organtool.mender.change import Change
+from organtool.mender.change import Change, LinkedReleases
 from organtool.player.crossfade import KeyOff, render
 from organtool.settings import Settings
 from organtool.table import Table
@@ -120,7 +119,7 @@ def _excerpts(
     recording = with_past(tail, int(before_frames * step) + _MARGIN_FRAMES, period_frames)
     # The recording is lined up with the table's entry, so that the two can be compared frame by frame.
     start_frame = key_offs["table"].release_frame - before_frames * step
-    excerpts = {"recorded": recording.beside(note, start_frame, before_frames + after_frames)}
+    excerpts = {"recorded": recording.read_like(note, start_frame, before_frames + after_frames)}
     for way, key_off in key_offs.items():
         excerpts[way] = render(note, tail, key_off, before_frames=before_frames, after_frames=after_frames)
     return excerpts

@@ -11,7 +11,7 @@ from organtool.batch.parallel import Workers
 from organtool.batch.plan import Plan
 from organtool.checks.codes import CODES, ERROR, WARNING, Finding
 from organtool.choices import Engine
-from organtool.jobs.check import Examination, examine
+from organtool.jobs.check.run import Examination, examine
 from organtool.jobs.fix.linked import entries_changed_before, find_linked_releases
 from organtool.jobs.fix.run import FixOptions
 from organtool.jobs.report.assets import remove_old_assets

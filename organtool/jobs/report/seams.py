@@ -11,7 +11,7 @@ from organtool.jobs.report.assets import asset_stem, write_sounds
 from organtool.loader.files import File
 from organtool.loader.reader import Reader
 from organtool.measures.seams import across_seam
-from organtool.mender.marking import Wanted, find_marks
+from organtool.mender.marking import MarkRequest, find_marks
 
 # This much is heard on each side of a seam, so that its click stands clear of the excerpt's own ends.
 _EACH_SIDE_S = 0.6
@@ -41,7 +41,7 @@ def make_seam_card(out: Path, task: SeamTask) -> SeamCard:
     assert bad_loop
     try:
         recording = Reader().recording(task.file)
-        new_seams = find_marks(recording, Wanted(bad_loops=frozenset([bad_loop]), may_have_marker=False)).seams
+        new_seams = find_marks(recording, MarkRequest(bad_loops=frozenset([bad_loop]), may_have_marker=False)).seams
     except OrgantoolError:
         return SeamCard(task.finding, sounds={})
     loops = {"seam-now": bad_loop}

@@ -54,7 +54,7 @@ def open_recording(name: str, data: memoryview) -> Recording:
     try:
         return opener(name, data)
     except InputError as error:
-        raise error._in_file(name) from None
+        raise error.with_file(name) from None
 
 
 def _without_id3_tag(data: memoryview) -> memoryview:

@@ -66,7 +66,7 @@ class Recording:
         try:
             return self.decode(start, stop)
         except InputError as error:
-            raise error._in_file(self.name) from None
+            raise error.with_file(self.name) from None
 
 
 def note_hz(note: float) -> float:

@@ -70,7 +70,7 @@ def _set_tuning(pipe: Pipe, rank: Rank, pipe_key: str) -> None:
     """Set how a pipe is retuned: by PitchTuning in the organ's own temperament, and by PitchCorrection in others."""
     pipe.cents = sum(rank.inherited_numbers(pipe_key, "PitchTuning", ranges.TUNING_CENTS))
     correction_cents = sum(rank.inherited_numbers(pipe_key, "PitchCorrection", ranges.TUNING_CENTS))
-    pipe.tuning_cents = max(pipe.cents, correction_cents)
+    pipe.highest_tuning_cents = max(pipe.cents, correction_cents)
 
     if pipe.place.key is not None and rank.inherited_flag(pipe_key, "AcceptsRetuning", default=True):
         harmonics = rank.inherited_numbers(pipe_key, "HarmonicNumber", ranges.HARMONIC_NUMBER)

@@ -134,7 +134,7 @@ def _read_layers(tables: Tables, rank_names: dict[_Id, str]) -> dict[_Id, _Layer
         gain_db = _clamped(layer_row.number("AmpLvl_LevelAdjustDecibels"), _LEAST_GAIN_DB, _MOST_GAIN_DB)
         cents = _clamped(layer_row.number("PitchLvl_DetuningPercentSemitones"), -_MOST_CENTS, _MOST_CENTS)
         place = Place(rank, _key(pipe_row))
-        pipe = Pipe(place, attacks=[], releases=[], tuning_cents=cents, gain=10 ** (gain_db / 20), cents=cents)
+        pipe = Pipe(place, attacks=[], releases=[], highest_tuning_cents=cents, gain=10 ** (gain_db / 20), cents=cents)
         layers[layer_row.integer("LayerID")] = _Layer(pipe, tags.get(rank_id))
     return layers
 

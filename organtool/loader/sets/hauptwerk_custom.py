@@ -57,7 +57,7 @@ def custom_pipes(row: Row, rank: str, packages: Packages) -> list[Pipe]:
             Place(rank, key),
             attacks=[Attack(folders.sample(row[MAIN_FOLDER], recorded_key))],
             releases=_releases(row, folders, recorded_key),
-            tuning_cents=cents,
+            highest_tuning_cents=cents,
             cents=cents,
             skip_reason=PERCUSSIVE_REASON if is_percussive else "",
         )

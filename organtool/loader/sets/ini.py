@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from organtool import limits
-from organtool.loader.sets.ini_text import read_text as read_text
 
 # A number may have a decimal comma, and is read as far as it goes. Its digits are limited, to keep a float finite.
 MOST_DIGITS = 18

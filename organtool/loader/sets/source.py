@@ -112,7 +112,7 @@ def _read_definition(file: File, store: Store) -> SampleSet:
     try:
         sample_set = _read_hauptwerk(file, store) if _is_xml(file) else read_grandorgue(file, store)
     except InputError as error:
-        raise error._in_file(file.name) from None
+        raise error.with_file(file.name) from None
     if not sample_set.pipes:
         cause = "has no pipe with a sample"
         if sample_set.notices:
