@@ -107,7 +107,7 @@ def build_table(
         release,
         cells=math.ceil(covered_frames / hop),
         search_frames=searched_frames,
-        full_energy=_softest_sustain_energy(note, sweep) if follows_held_note else 0,
+        sustain_energy=_softest_sustain_energy(note, sweep) if follows_held_note else 0,
     )
 
     # Offsets are stored in the finest steps with which the latest still fits in a cell.

@@ -39,7 +39,7 @@ _LASTING_SHARE = 0.8
 # of fit that a second of it must win. The price rises with the period, because a bass pipe changes slowly, so a little
 # more fit would cost it much more delay. It is 66 at 1 kHz and 210 at 100 Hz, and reaches its limit at 40 Hz.
 _LEAST_PRICE_DB_PER_S = 50.0
-_PRICE_RISE_PER_PERIOD_S = 16_000.0
+_PRICE_RISE_DB_PER_S_PER_PERIOD_S = 16_000.0
 _HIGHEST_PRICE_DB_PER_S = 450.0
 # A hop gets credit for fitting at most this much better than usual, or a lucky one would draw the marker back.
 _MOST_CREDIT_DB = 1
@@ -162,7 +162,7 @@ def _last_fitting_hop(curve_db: Floats, usual_db: float, good_db: float, lasting
 
 def _delay_price_db_per_s(period_frames: float, rate: int) -> float:
     """Give the decibels of fit that moving the marker back by a second would have to win."""
-    price = _LEAST_PRICE_DB_PER_S + _PRICE_RISE_PER_PERIOD_S * period_frames / rate
+    price = _LEAST_PRICE_DB_PER_S + _PRICE_RISE_DB_PER_S_PER_PERIOD_S * period_frames / rate
     return min(price, _HIGHEST_PRICE_DB_PER_S)
 
 

@@ -1,7 +1,8 @@
 """Find where a note's loudness starts to fall, band by band. `note_end.py` says when this answer is used.
 
 It needs no steady waveform, so it also serves for ranks that beat. A moment is one window of `band_loudness`. Loudness
-is relative here: 1 is the usual loudness of the sustain, and a change of 0.01 is about 0.15 dB.
+is a band's power to the 0.3, and relative here: 1 is the usual loudness of the sustain, 0.99 is 0.15 dB less, and 0.5
+is 10 dB less.
 """
 
 import numpy as np

@@ -11,6 +11,7 @@ cell      One hop of positions. They share one entry, since note and release adv
 offset    The frames of the release that are skipped, for a key-off at the cell's first position. It has a fraction.
 slot      One hop of offsets: slot 0 is offsets 0 to 64, slot 1 is 64 to 128, and so on. Each slot offers each cell one
           candidate, the offset in it that correlates best. So a cell chooses between slots, not between all offsets.
+          If slot 0's peak lies just before the release starts, its candidate is the same peak one period on.
 """
 
 import math
@@ -29,11 +30,12 @@ from organtool.correlator.windows import SMALLEST_DIFFERENCE, sweep_windows
 # every small waver of the wind would turn the tail down.
 GAIN_SLACK = 1.1
 
-# The cost of a slot rises by this share from the first to the last, so the last must fit 0.09 dB better to win.
+# The cost of a slot rises by this share from the first to the last, so the last must fit nearly 0.1 dB better.
 _LATE_SHARE = 0.02
-# The cost of joining the fundamental in antiphase is multiplied by this, so an entry in phase may fit 1 dB worse.
+# Antiphase here is any angle at which the fundamental starts to cancel; `fundamental.py` has the bound. The cost of
+# such an entry is multiplied by this, so one in phase may fit 1 dB worse.
 _ANTIPHASE_FACTOR = 1.26
-# Other costs reach 2.6 at most, so an offset that overshoots the search wins only where all of them do.
+# A misfit is 2 at most, and 2.6 with both factors above. So an offset that overshoots wins only where all of them do.
 _OVERSHOOT_COST = 4.0
 
 
@@ -45,7 +47,7 @@ class Choices(NamedTuple):
     correlations: Floats
 
 
-def search(sweep: Sweep, release: Audio, cells: int, search_frames: int, full_energy: float) -> Choices:
+def search(sweep: Sweep, release: Audio, cells: int, search_frames: int, sustain_energy: float) -> Choices:
     """Choose an entry into `release` for each of the first `cells` cells of the note in `sweep`.
 
     Parameters
@@ -57,8 +59,8 @@ def search(sweep: Sweep, release: Audio, cells: int, search_frames: int, full_en
         two hops long.
     search_frames
         The most of the release that any key-off may skip.
-    full_energy
-        The energy of the note as it was when this release was recorded, or 0 if that is unknown.
+    sustain_energy
+        The least energy that the sustain has, for a release that was recorded after a held note. Otherwise 0.
     """
     # The offset grows by a hop across a cell, and must still be within the search at the cell's end.
     latest_offset = search_frames - sweep.hop_frames
@@ -78,7 +80,7 @@ def search(sweep: Sweep, release: Audio, cells: int, search_frames: int, full_en
     offsets = np.clip(slots.offsets(winners, every_cell), 0, latest_offset)
 
     # Step 5: turn the release down where the note is softer than it.
-    gains = _gains(offsets, sweep, release, full_energy)
+    gains = _gains(offsets, sweep, release, sustain_energy)
     return Choices(offsets, gains, correlations=slots.correlations[winners, every_cell])
 
 
@@ -88,13 +90,13 @@ def _costs(slots: Slots, sweep: Sweep) -> Floats:
     A steady pipe fits about equally well once in every period. The earliest of those entries is wanted, because it
     skips the least of the sound of the valve closing.
     """
-    # Correlations that are closer to perfect than their own error cannot be told apart, so they count as tied.
+    # Two correlations may each be wrong by the error, so those within twice that of perfect count as tied.
     misfits = np.maximum(1 - slots.correlations, 2 * slots.correlation_errors)
 
     lateness = 1 + _LATE_SHARE / slots.count * np.arange(slots.count)
     costs = misfits * lateness[:, None].astype(np.float32)
 
-    # A share of next to nothing settles no tie, so slots past the first period must also win by a fixed amount.
+    # Where all misfits are nearly 0, multiplying them favours no slot. So later periods also pay a fixed amount.
     first_period_slots = math.ceil(sweep.period_or_hop_frames / sweep.hop_frames)
     costs[first_period_slots:] += SMALLEST_DIFFERENCE
     return costs
@@ -145,8 +147,8 @@ def _cells_that_may_be_in_antiphase(winners: Ints, slots: Slots, sweep: Sweep, r
 
     Speed-up: where there is none, the fundamental need not be followed through the note at all.
     """
-    # A fundamental in antiphase lowers the correlation by at least its own share of the sound. So a cell that fits
-    # better than this has none that matters.
+    # Each partial adds its share of the power, times the cosine of its angle, to the correlation. A fundamental in
+    # antiphase therefore costs about its whole share or more, and a cell that fits better has none that matters.
     correlations = slots.correlations[winners, np.arange(len(winners))]
     suspects = np.flatnonzero(correlations < 1 - fundamental.LEAST_SHARE)
     if len(suspects) and fundamental.can_flip(release, sweep.weights, sweep.period_frames):
@@ -154,7 +156,7 @@ def _cells_that_may_be_in_antiphase(winners: Ints, slots: Slots, sweep: Sweep, r
     return np.empty(0, np.intp)
 
 
-def _gains(offsets: Floats, sweep: Sweep, release: Audio, full_energy: float) -> Floats:
+def _gains(offsets: Floats, sweep: Sweep, release: Audio, sustain_energy: float) -> Floats:
     """Find the factor by which the release is played from each cell, shaped (cells,). It is never above 1.
 
     The gain stays for the whole tail. An entry often lies in the decay, and raising it to meet the note would make the
@@ -169,6 +171,6 @@ def _gains(offsets: Floats, sweep: Sweep, release: Audio, full_energy: float) ->
     entry_energy = np.interp(entry_hops, np.arange(len(release_energy)), release_energy)
 
     # If the note that was recorded with this release is unknown, the release's start is the nearest thing to it.
-    recorded_energy = full_energy or release_energy[0]
+    recorded_energy = sustain_energy or release_energy[0]
     level_ratios = np.sqrt(note_energy / np.maximum(entry_energy, recorded_energy))
     return np.minimum(GAIN_SLACK * level_ratios, 1)

@@ -37,7 +37,7 @@ _ON_THE_START_DIVISOR = 500
 
 
 class WindowPeaks(NamedTuple):
-    """The peak that each window of the release finds in each hop of the sweep. Cell 0 is hop `Sweep.margin`."""
+    """The peak that each window of the release finds in each hop of the sweep. Cell 0 is hop `Sweep.margin_hops`."""
 
     slots: list[int]  # the slot of each window, rising from the first slot to the last
     frames_into_slot: Floats  # the peak's offset from the start of the window's slot, shaped (windows, hops)

@@ -43,7 +43,8 @@ _SCREENED_KEY_OFFS = 160
 _SHORTLISTED_MARKERS = 4
 _PLANS_AT_SECOND_LOOK = 10
 
-# A change must bring the cost below minus this, which is a gain of about 5 % in dip times stray.
+# A change must bring the cost below minus this, which is about 5 % of dip times stray. The cost is summed over the
+# releases that get a new fade, and includes the price of moving their markers, so a far move must gain more.
 _LEAST_GAIN = 0.05
 
 # The shorter fades to try, as shares of the present one, in even steps.
@@ -112,7 +113,8 @@ def _fades_to_try(engine: GrandOrgue) -> list[int]:
 def _fade_for_shortlist(new_fades_ms: list[int]) -> int | None:
     """The one fade with which markers are shortlisted, since hearing each with every fade would be slow.
 
-    Where there is a range of shorter fades, it is the second of them. Otherwise it is None, the present fade.
+    Where there is a range of shorter fades, it is the second longest: a mild shortening, which suits most plans. With
+    only one or two other fades there is no such middle, and it is None, the present fade.
     """
     return new_fades_ms[1] if len(new_fades_ms) >= 3 else None
 

@@ -94,9 +94,9 @@ def _blocking_whole_group(rules: Rules, linked: LinkedReleases, leads: list[Join
 
 
 def _obstacle_to_any_move(rules: Rules, movable: Movable) -> Obstacle | None:
-    """Why the marker cannot be written. None has been chosen yet, so an end of its range stands in for it."""
+    """Why the marker cannot be moved. None has been chosen yet, so an end of its range stands in for it."""
     if not movable.has_room:
         return None
     can_move_earlier = movable.earliest_frame < movable.marker_frame
     trial_frame = movable.earliest_frame if can_move_earlier else movable.latest_frame
-    return rules.writing_obstacle(movable.lead, trial_frame)
+    return rules.moving_obstacle(movable.lead, trial_frame)

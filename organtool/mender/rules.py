@@ -1,7 +1,8 @@
 """The rules of what `fix` may touch: which markers, how far, which fades, and where a change is written.
 
 They do not choose a change, and they do not word a refusal. A method whose name ends in `obstacle` returns a reason
-from `obstacles.py`, or None where nothing stands in the way.
+from `obstacles.py`, or None where nothing stands in the way. A rule that forbids a move belongs in `moving_obstacle`,
+which every kind of change has to pass.
 """
 
 import math
@@ -26,7 +27,7 @@ from organtool.settings import Settings
 # markers to choose from, and keep a bass pipe from losing much of its release.
 _LEAST_LATER_S = 0.002
 _MOST_LATER_S = 0.015
-# This much of a release must remain after a moved marker. GrandOrgue does not align a release of under 50 ms.
+# This much of a release must remain after a moved marker. It is twice the 50 ms that GrandOrgue needs to align one.
 _SHORTEST_TAIL_MS = 100
 # A fade of 0 in a definition stands for the engine's default.
 _SHORTEST_FADE_MS = 1
@@ -103,7 +104,7 @@ class Rules:
     def playing_obstacle(self, audio: JointAudio) -> Obstacle | None:
         """Why GrandOrgue would not play the release as organtool has read it, so that no figure would hold."""
         release = audio.release
-        is_for_grandorgue = release.entry or self.limits.engine is Engine.GRANDORGUE
+        is_for_grandorgue = release.entry is not None or self.limits.engine is Engine.GRANDORGUE
         if not is_for_grandorgue:
             return None
         reading = read_strictly(memoryview(audio.opener.reader.content(release.file)))

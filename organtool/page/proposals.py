@@ -5,11 +5,10 @@ from functools import partial
 from itertools import islice
 
 from organtool.batch.parallel import Workers
-from organtool.editor.definition import Entry
 from organtool.jobs.fix.linked import find_linked_releases
 from organtool.jobs.fix.worker import FixJob
 from organtool.jobs.mark.worker import MarkOptions, find_tasks, mark_file, settle_pitches
-from organtool.loader.model import Release
+from organtool.loader.model import Entry, Release
 from organtool.mender.change import LinkedReleases
 from organtool.page.decisions import Decision, State, changes_by_release, marks_by_file, release_key
 from organtool.page.groups import Group

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 from organtool.batch.plan import Plan
 from organtool.choices import Engine
-from organtool.editor.definition import Entry, changed_entries
+from organtool.editor.definition import changed_entries
 from organtool.loader.files import File
-from organtool.loader.model import Attack, MarkerId, Pipe, Release, SampleSet
+from organtool.loader.model import Attack, Entry, MarkerId, Pipe, Release, SampleSet
 from organtool.loader.sets.ini_text import read_text
 from organtool.mender.change import LinkedReleases
 

@@ -12,7 +12,7 @@ from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Engine
 from organtool.editor.copy import EditedFiles, write_copy, write_definition
-from organtool.editor.definition import CUE_POINT, FADE, Entry, Setting, with_settings
+from organtool.editor.definition import CUE_POINT, FADE, Setting, with_settings
 from organtool.editor.layout import copy_targets
 from organtool.editor.patch import with_marker
 from organtool.editor.record import earlier_changes
@@ -20,7 +20,7 @@ from organtool.errors import Notice, Problem, UsageError
 from organtool.jobs.fix.linked import entries_changed_before, find_linked_releases
 from organtool.jobs.fix.worker import FixJob
 from organtool.loader.files import File, PathLike
-from organtool.loader.model import SampleSet
+from organtool.loader.model import Entry, SampleSet
 from organtool.loader.sets.ini_text import read_text
 from organtool.mender.change import Change, Limits
 from organtool.settings import USUAL_LEAD_IN_S, Settings

@@ -52,12 +52,12 @@ class FixJob:
         moved = frozenset(MovedMarker(row["frames"], row["to_frame"]) for row in earlier_changes(source))
         return cls(Rules.for_set(sample_set, limits, definition_only=definition_only, moved_markers=moved))
 
-    def __call__(self, unit: LinkedReleases) -> Mended:
+    def __call__(self, linked: LinkedReleases) -> Mended:
         """Search for better markers and a better fade. A fault becomes a problem, so that the other groups go on."""
         try:
-            return self._mend(unit)
+            return self._mend(linked)
         except Exception as error:
-            first_file, *_ = next(iter(unit.joints))
+            first_file, *_ = next(iter(linked.joints))
             return Mended(problems=[Problem.of(unexpected(error, first_file.name))])
 
     def _mend(self, linked: LinkedReleases) -> Mended:
@@ -79,23 +79,23 @@ class FixJob:
             releases=len(joints_by_release),
         )
 
-    def by_hand(self, unit: LinkedReleases, frames: dict[MarkerId, int], fade_ms: int | None) -> list[Change]:
+    def by_hand(self, linked: LinkedReleases, frames: dict[MarkerId, int], fade_ms: int | None) -> list[Change]:
         """Measure the user's own choice: new markers for the releases in `frames`, and perhaps one fade for all.
 
         Raises `UsageError` for a choice that the copy or the engine would not honour.
         """
         if fade_ms is not None:
-            self._require_fade(unit, fade_ms)
+            self._require_fade(linked, fade_ms)
         opener = JointOpener(reader=Reader(self.edits))
         changes = []
-        for marker_id, joints in unit.joints.items():
+        for marker_id, joints in linked.joints.items():
             audio = _first_playable(_open_joints(opener, joints), is_required=marker_id in frames)
             if audio is None:
                 continue
             marker_frame = frames.get(marker_id, audio.tail.marker_frame)
             is_moved = marker_frame != audio.tail.marker_frame
             if is_moved:
-                self._require_marker(unit, audio, marker_frame)
+                self._require_marker(linked, audio, marker_frame)
             if is_moved or fade_ms:
                 change = change_by_hand(audio, marker_frame, fade_ms, self.rules.limits.engine)
                 changes.append(replace(change, in_definition=self.rules.writes_in_definition(audio)))

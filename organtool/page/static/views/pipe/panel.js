@@ -6,6 +6,9 @@
 //   editor.js     one of its files as a waveform, with the release marker and the fade to edit
 //   decision.js   what is proposed or decided, with Accept and Reject
 //
+// A pipe has three versions on the server: "now", "proposed", and "changed" by the user's decision. The sampler has only
+// two slots for it (see ways.js), so its slot "changed" holds whichever of the last two the panel shows.
+//
 // The parts never talk to each other, and none keeps a decision: the server does. After each decision the page
 // fetches the news and calls `update`, which draws all parts again from the server's answers.
 import { byId, placeName } from "../dom.js";
@@ -108,7 +111,7 @@ export class PipePanel {
     return this.#comparison ? ["proposed"] : ["now", "proposed"];
   }
 
-  /** Makes a version the one that the chosen pipe plays as changed, so that the user hears what the panel shows. */
+  /** Makes a version the one that the chosen pipe plays as changed: in the ways "after" and "table". */
   #loadIntoSampler(version, stamp) {
     const { chosen } = this.#stops;
     chosen.version = version;
