@@ -1,8 +1,13 @@
 """Recognise an audio file by its content. Real sets keep WavPack in files named .wav."""
 
+import re
+from collections.abc import Callable
+
 from organtool.errors import InputError, NothingToAlignError, damaged
 from organtool.loader.audio.aiff import open_aiff
 from organtool.loader.audio.flac import open_flac
+from organtool.loader.audio.mp3 import is_mp3, open_mp3
+from organtool.loader.audio.ogg import open_ogg
 from organtool.loader.audio.recording import Recording
 from organtool.loader.audio.riff import magic
 from organtool.loader.audio.wav import open_rifx, open_wav
@@ -10,10 +15,14 @@ from organtool.loader.audio.wave64 import open_wave64
 from organtool.loader.audio.wavpack import open_wavpack
 
 # In a folder, only files with these endings are looked at. The last is that of Hauptwerk's encrypted samples.
-AUDIO_SUFFIXES = (".wav", ".wave", ".wv", ".flac", ".aif", ".aiff", ".aifc", ".rf64", ".w64", ".hbw")
+LOSSLESS_SUFFIXES = (".wav", ".wave", ".wv", ".flac", ".aif", ".aiff", ".aifc", ".rf64", ".w64", ".hbw")
+# So are these, but they may be a set's demo tracks.
+LOSSY_SUFFIXES = (".mp3", ".ogg", ".oga", ".opus")
+AUDIO_SUFFIXES = LOSSLESS_SUFFIXES + LOSSY_SUFFIXES
+FORMAT_NAMES = "WAV, WavPack, FLAC, AIFF, MP3 or Ogg"
 ENCRYPTED_START = b"\xff\xff\xff\xffHPW"
 
-# The reader of each format, by a file's first four bytes.
+# The reader of each format, by a file's first four bytes. MP3 has no such magic.
 _OPENERS = {
     b"RIFF": open_wav,
     b"RF64": open_wav,
@@ -23,17 +32,26 @@ _OPENERS = {
     b"wvpk": open_wavpack,
     b"fLaC": open_flac,
     b"FORM": open_aiff,
+    b"OggS": open_ogg,
 }
 
 # An ID3 tag's header ends with the size of the rest of the tag, in four bytes that each hold seven bits.
+_ID3_MAGIC = b"ID3"
 _ID3_HEADER_BYTES = 10
 _ID3_SIZE_FIELD = slice(6, 10)
 _ID3_BITS_PER_BYTE = 7
+# Some taggers leave zeros after the size that they declare.
+_ZEROS = re.compile(b"\0*")
 
 
 def is_audio(start: bytes) -> bool:
     """Whether a file that starts with these bytes has a format that can be read."""
-    return magic(start) in _OPENERS
+    return start.startswith(_ID3_MAGIC) or _opener(start) is not None
+
+
+def _opener(start: bytes | memoryview) -> Callable[[str, memoryview], Recording] | None:
+    """Choose the reader for a file that starts with these bytes, after any tag."""
+    return open_mp3 if is_mp3(start) else _OPENERS.get(magic(start))
 
 
 def encrypted(name: str) -> NothingToAlignError:
@@ -47,21 +65,23 @@ def open_recording(name: str, data: memoryview) -> Recording:
         raise damaged("is empty", name)
     if data[: len(ENCRYPTED_START)] == ENCRYPTED_START:
         raise encrypted(name)
-    data = _without_id3_tag(data)
-    opener = _OPENERS.get(magic(data))
+    data = without_id3_tags(data)
+    opener = _opener(data)
     if opener is None:
-        raise InputError("is not WAV, WavPack, FLAC or AIFF audio", "Download it again, or export it as WAV", name)
+        raise InputError(f"is not {FORMAT_NAMES} audio", "Download it again, or export it as WAV", name)
     try:
         return opener(name, data)
     except InputError as error:
         raise error.with_file(name) from None
 
 
-def _without_id3_tag(data: memoryview) -> memoryview:
-    """Skip the tag that some music players put in front of FLAC."""
-    if data[:3] != b"ID3" or len(data) <= _ID3_HEADER_BYTES:
-        return data
-    tag_bytes = 0
-    for byte in data[_ID3_SIZE_FIELD]:
-        tag_bytes = (tag_bytes << _ID3_BITS_PER_BYTE) + byte
-    return data[_ID3_HEADER_BYTES + tag_bytes :]
+def without_id3_tags(data: memoryview) -> memoryview:
+    """Skip the tags that lie in front of most MP3 files, and that some music players put in front of FLAC."""
+    while data[: len(_ID3_MAGIC)] == _ID3_MAGIC and len(data) > _ID3_HEADER_BYTES:
+        tag_bytes = 0
+        for byte in data[_ID3_SIZE_FIELD]:
+            tag_bytes = (tag_bytes << _ID3_BITS_PER_BYTE) + byte
+        data = data[_ID3_HEADER_BYTES + tag_bytes :]
+        if padding := _ZEROS.match(data):
+            data = data[padding.end() :]
+    return data

@@ -1,4 +1,4 @@
-"""Decode audio with libsndfile: FLAC, AIFF, and the rarer kinds of WAV."""
+"""Decode audio with libsndfile: FLAC, AIFF, Ogg, and the rarer kinds of WAV."""
 
 import io
 from functools import cache
@@ -40,13 +40,13 @@ def open_with_libsndfile(name: str, data: memoryview, markers: Markers) -> Recor
         except soundfile.LibsndfileError:
             raise damaged("has damaged audio") from None
         if len(interleaved) != info.frames:
-            raise damaged(f"is cut short: {len(interleaved):,} of {info.frames:,} frames are there")
+            raise damaged(f"is cut short or damaged: {len(interleaved):,} of {info.frames:,} frames are there")
         require_finite(interleaved)
         return np.ascontiguousarray(interleaved.T)
 
     return make_recording(
         name,
-        format_name=info.format,
+        format_name="Ogg" if info.format == "OGG" else info.format,
         rate=info.samplerate,
         channels=info.channels,
         frames=info.frames,

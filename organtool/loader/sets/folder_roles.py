@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from organtool.loader.model import NO_LIMIT_MS
 from organtool.loader.sets.folder_content import Listener, release_folders
 from organtool.loader.sets.folder_files import NamedFile
+from organtool.loader.sets.tremulant_names import plain_twins
 
 # These patterns are for names in lower case.
 _ATTACKS = re.compile(r"a(?P<tremulant>t?)\d+|att(?:ack)?s?[ _-]?\d*")  # A0, AT0, attacks
@@ -40,34 +41,40 @@ def folder_roles(folders: dict[str, list[NamedFile]], listener: Listener | None)
         parent, name = posixpath.split(folder)
         if _ATTACKS.fullmatch(name.lower()):
             possible_ranks.add(parent)
-    roles = {folder: _role_by_name(folder, possible_ranks) for folder in folders}
+    twins = plain_twins(possible_ranks)
+    roles = {folder: _role_by_name(folder, possible_ranks, twins) for folder in folders}
     if listener:
         roles |= _roles_by_sound(folders, roles, listener)
     return roles
 
 
-def _role_by_name(folder: str, possible_ranks: set[str]) -> Role:
-    """Read a folder's role from its name and those above it. A name that says nothing makes it a rank of its own."""
+def _role_by_name(folder: str, possible_ranks: set[str], twins: dict[str, str]) -> Role:
+    """Read a folder's role from its name and those above it. A name that says nothing makes it a rank of its own.
+
+    `twins` gives the plain folder for each that holds its tremulant samples.
+    """
     parent, name = posixpath.split(folder)
     name = name.lower()
     if not name or folder.count("/") > _DEEPEST:
         return Role(rank=folder)
 
     if attacks := _ATTACKS.fullmatch(name):
-        parent_role = _role_by_name(parent, possible_ranks)
+        parent_role = _role_by_name(parent, possible_ranks, twins)
         says_tremulant = bool(attacks["tremulant"])
         is_tremulant = parent_role.is_tremulant or says_tremulant
         return replace(parent_role, is_tremulant=is_tremulant, shares_releases=says_tremulant)
 
     if _is_named_as_releases(name, parent, possible_ranks):
-        parent_role = _role_by_name(parent, possible_ranks)
+        parent_role = _role_by_name(parent, possible_ranks, twins)
         numbered = _NUMBERED_RELEASES.fullmatch(name)
         says_tremulant = "trem" in name or bool(numbered and numbered["tremulant"])
         is_tremulant = parent_role.is_tremulant or says_tremulant
         return Role(parent_role.rank, is_release=True, is_tremulant=is_tremulant, max_hold_ms=_hold_ms(name))
 
-    if parent in possible_ranks and "trem" in name:
-        return Role(_role_by_name(parent, possible_ranks).rank, is_tremulant=True)
+    if folder in twins:
+        return replace(_role_by_name(twins[folder], possible_ranks, twins), is_tremulant=True)
+    if parent in possible_ranks and "trem" in name and folder not in twins.values():
+        return Role(_role_by_name(parent, possible_ranks, twins).rank, is_tremulant=True)
     return Role(rank=folder)
 
 

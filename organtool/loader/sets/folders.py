@@ -6,13 +6,14 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
-from organtool.loader.audio.formats import AUDIO_SUFFIXES
+from organtool.loader.audio.formats import LOSSLESS_SUFFIXES
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Pipe, Place, Release
 from organtool.loader.names import MIDI_KEYS
 from organtool.loader.sets.folder_content import Listener, octave_shift
 from organtool.loader.sets.folder_files import NamedFile, name_files
 from organtool.loader.sets.folder_roles import Role, folder_roles
+from organtool.loader.sets.tremulant_names import without_tremulant_word
 
 # These audio files are no samples: our own previews, and the curves by which Hauptwerk moves a pipe's pitch and level.
 _NO_SAMPLE = re.compile(r"\.preview(\.[a-z-]+)?\.wav$|(?i:trem[^/]*waveform[^/]*)$")
@@ -26,8 +27,8 @@ class _Sample(NamedTuple):
 
 
 def is_sample(file: File) -> bool:
-    """Whether a file's name is that of a sample."""
-    return file.name.lower().endswith(AUDIO_SUFFIXES) and not _NO_SAMPLE.search(file.name)
+    """Whether a file's name is that of a lossless sample. `demo_tracks.py` decides on the lossy ones."""
+    return file.name.lower().endswith(LOSSLESS_SUFFIXES) and not _NO_SAMPLE.search(file.name)
 
 
 def read_folders(files: list[File], root_name: str, listener: Listener | None = None) -> list[Pipe]:
@@ -56,6 +57,9 @@ def read_folders(files: list[File], root_name: str, listener: Listener | None = 
 def _rank_pipes(samples: list[_Sample], *, rank_folder: str, root_name: str, listener: Listener | None) -> list[Pipe]:
     """Sort a rank's samples into pipes. A folder with several stops, as in Flute_C3 and Oboe_C3, gives a rank each."""
     rank = rank_folder or root_name
+    has_tremulant = any(sample.role.is_tremulant for sample in samples)
+    if has_tremulant:
+        samples = [_without_tremulant_label(sample) for sample in samples]
     attacks = [sample.named for sample in samples if not sample.role.is_release]
     keys = {attack.key for attack in attacks}
     has_several_stops = len({(attack.key, attack.label) for attack in attacks}) > len(keys)
@@ -70,12 +74,17 @@ def _rank_pipes(samples: list[_Sample], *, rank_folder: str, root_name: str, lis
             key += shift_semitones
         by_pipe[stop, key].append(sample)
 
-    has_tremulant = any(sample.role.is_tremulant for sample in samples)
     pipes = []
     for (stop, key), pipe_samples in by_pipe.items():
         midi_key = key if isinstance(key, int) and 0 <= key < MIDI_KEYS else None
         pipes.append(_pipe(Place(stop, midi_key), pipe_samples, is_tagged=has_tremulant))
     return pipes
+
+
+def _without_tremulant_label(sample: _Sample) -> _Sample:
+    """Drop the tremulant from a sample's label, or Flute_trem_C3 would be another stop than Flute_C3."""
+    label = without_tremulant_word(sample.named.label)
+    return sample._replace(named=replace(sample.named, label=label))
 
 
 def _pipe(place: Place, samples: list[_Sample], *, is_tagged: bool) -> Pipe:

@@ -5,7 +5,7 @@ import posixpath
 from pathlib import Path
 
 from organtool.errors import InputError, UsageError
-from organtool.loader.audio.formats import AUDIO_SUFFIXES, ENCRYPTED_START, encrypted, is_audio
+from organtool.loader.audio.formats import AUDIO_SUFFIXES, ENCRYPTED_START, FORMAT_NAMES, encrypted, is_audio
 from organtool.loader.files import ZIP_MEMBER_MAGIC, File
 from organtool.loader.model import Attack, Pipe, Place, Release, SampleSet
 from organtool.loader.names import key_of
@@ -16,6 +16,7 @@ from organtool.loader.sets.definition_choice import (
     named_definition,
     rival_definitions,
 )
+from organtool.loader.sets.demo_tracks import lossy_files, lossy_samples
 from organtool.loader.sets.folder_content import Listener
 from organtool.loader.sets.folders import is_sample, read_folders
 from organtool.loader.stores import Folder, Package, Store
@@ -41,7 +42,7 @@ _UNPACK = "Unpack it first, and give the folder or its definition"
 # XML is known by its first character, which may follow a byte order mark and some white space.
 _XML_SEARCH_BYTES = 256
 _BOMS_AND_SPACE = b"\xef\xbb\xbf\xff\xfe \t\r\n"
-# A message lists only this many definitions.
+# A message lists only this many files.
 _MOST_CHOICES = 8
 
 
@@ -161,13 +162,27 @@ def _open_store(
     if chosen:
         return _open_chosen(chosen, store, definitions)
 
+    # No engine loads MP3 or Ogg, so they have had no say in the choice of a definition.
+    samples = _with_lossy_samples(samples, files, definitions)
     _require_plain_samples(name, files=files, samples=samples, definitions=definitions)
     pipes = read_folders(samples, name, listener)
     sample_set = SampleSet(name, kind="folder", pipes=pipes, definitions=[file.name for file in definitions])
     if definitions:
         hint = f"To use a definition, choose with --definition: {_choices(definitions)}"
         sample_set.notes.append(f"Read by folder names. {hint}")
+    if passed_over := sorted(set(lossy_files(files)) - set(samples), key=lambda file: file.name):
+        sample_set.notes.append(f"Taken for demo tracks or copies, and not for samples: {_choices(passed_over)}")
     return sample_set
+
+
+def _with_lossy_samples(lossless: list[File], files: list[File], definitions: list[File]) -> list[File]:
+    """List all the samples of a store, in the order of its `files`. Where nothing else is one, any MP3 or Ogg is."""
+    lossy = lossy_files(files)
+    samples = {*lossless, *lossy_samples(lossy, lossless)}
+    has_archive = any(file.name.lower().endswith(_ARCHIVE_SUFFIXES) for file in files)
+    if not (samples or definitions or has_archive):
+        return lossy
+    return [file for file in files if file in samples]
 
 
 def _definitions_by_suffix(store: Store, files: list[File]) -> list[File]:
@@ -176,10 +191,10 @@ def _definitions_by_suffix(store: Store, files: list[File]) -> list[File]:
     return [file for file in files if file.name.lower().endswith(suffixes)]
 
 
-def _choices(definitions: list[File]) -> str:
-    """List the first few definitions for a message."""
-    names = ", ".join(file.name for file in definitions[:_MOST_CHOICES])
-    return f"{names}, ..." if len(definitions) > _MOST_CHOICES else names
+def _choices(files: list[File]) -> str:
+    """List the first few files for a message."""
+    names = ", ".join(file.name for file in files[:_MOST_CHOICES])
+    return f"{names}, ..." if len(files) > _MOST_CHOICES else names
 
 
 def _open_chosen(chosen: File, store: Store, definitions: list[File]) -> SampleSet:
@@ -213,4 +228,4 @@ def _require_plain_samples(name: str, *, files: list[File], samples: list[File],
     for file in files:
         if file.name.lower().endswith(_ARCHIVE_SUFFIXES):
             raise UsageError(f"holds no samples, but the archive {file.name}", _UNPACK, name)
-    raise UsageError("holds no samples of its own", "Give a folder of WAV, WavPack, FLAC or AIFF", name)
+    raise UsageError("holds no samples of its own", f"Give a folder of {FORMAT_NAMES}", name)

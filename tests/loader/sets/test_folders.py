@@ -189,3 +189,77 @@ def test_stops_that_share_a_folder_become_ranks(tmp_path):
         ("Oboe", 60, "1_Oboe_C4.wav"),
         ("Flute", 60, "3_Flute_Rel_C4.wav"),
     ]
+
+
+@pytest.mark.parametrize(
+    ("plain", "twin"),
+    [
+        ("Flute_8", "Flute_8_trem"),
+        ("Flute 4", "Flute 4 trem"),
+        ("Flute 8'", "flute 8 (tremulant)"),
+        ("Flute", "FluteTrem"),
+        ("Flute8", "Flute8TREM"),
+        ("Flute 8", "Trem. Flute 8"),
+        ("Flöte 8", "Flöte 8 mit Tremulant"),
+        ("Flute_NoTrem", "Flute_Trem"),
+        ("Swell/Flute", "Swell tremolo/Flute"),
+        ("Flute", "Tremulant/Flute"),
+    ],
+)
+def test_a_tremulant_folder_beside_its_rank_belongs_to_it(plain, twin):
+    names = [f"{folder}/{name}" for folder in (plain, twin) for name in ("036.wav", "rel00150/036.wav")]
+    assert pairs("demo.wav", *names) == {
+        (plain, f"{plain}/036.wav + {plain}/rel00150/036.wav", 150, False),
+        (plain, f"{twin}/036.wav + {twin}/rel00150/036.wav", 150, True),
+    }
+
+
+def test_tremulant_files_that_say_so_in_their_names_join_the_plain_pipe():
+    (only,) = read_folders([File("Flute/Flute_C3.wav"), File("Flute_trem/Flute_trem_C3.wav")], "set")
+    assert [attack.tremulant for attack in only.attacks] == [False, True]
+
+
+@pytest.mark.parametrize("other", ["Flute_4_trem", "Flute_8 extreme", "Flute_8_notrem"])
+def test_a_folder_without_a_plain_twin_is_a_rank(other):
+    pipes = read_folders([File("Flute_8/036.wav"), File(f"{other}/036.wav")], "set")
+    assert [found.place.rank for found in pipes] == ["Flute_8", other]
+
+
+def sample_names(folder, *names):
+    """Make files of these names, and return those that are read as samples."""
+    sample_set = open_source(save_all(folder, dict.fromkeys(names, b"audio")))
+    return {file.name for found in sample_set.pipes for file in found.files}
+
+
+@pytest.mark.parametrize("rank", [["F/036-C.wav", "F/037-C#.wav"], ["F/036-C.ogg", "F/037-C#.mp3"]])
+@pytest.mark.parametrize(
+    "demos",
+    [
+        ["demo.mp3", "F/Toccata in D.ogg", "F/Psalm 042.mp3", "Prelude No. 100.mp3"],
+        ["F/Demo 1.mp3", "F/Demo 2.mp3", "F/Demo 3.mp3", "BWV 040.mp3", "BWV 041.mp3"],
+        ["Demos/01.mp3", "Demos/02.mp3", "Demos/03.mp3", "Demos/Bach 1.mp3", "Demos/Bach 2.mp3", "Demos/Bach 3.mp3"],
+    ],
+)
+def test_demo_tracks_are_no_samples(rank, demos, tmp_path):
+    assert sample_names(tmp_path, *rank, *demos) == set(rank)
+    assert min(demos) in open_source(tmp_path).notes[-1]
+
+
+def test_lossy_samples_are_told_from_copies_and_long_pieces(tmp_path):
+    samples = {
+        "F/036-C.wav",
+        "F/037-C#.mp3",
+        "G/Oboe_C3.opus",
+        "G/Oboe_Db3.opus",
+        "H/x_1.wav",
+        "H/x_2.ogg",
+        "H/x_3.ogg",
+    }
+    save_all(tmp_path, {f"Psalm {number}.mp3": bytes(3_000_000) for number in range(3)})
+    assert sample_names(tmp_path, *samples, "F/036-C.mp3") == samples
+
+
+def test_a_lone_lossy_file_is_a_sample_unless_there_is_a_definition(tmp_path):
+    assert sample_names(tmp_path, "take.mp3") == {"take.mp3"}
+    save(tmp_path / "organ/a.organ", odf("Pipe001=a.wav").encode())
+    assert sample_names(tmp_path, "organ/a.wav", "060-C.mp3") == {"a.wav"}

@@ -1,0 +1,116 @@
+"""Open MP3 with FFmpeg. It has no markers.
+
+libsndfile reads MP3 too. But it guesses the length of a file that does not declare one, and stops there, which can lose
+half of a file with a variable bit rate. Its decoder also prints to the terminal.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+
+from organtool import limits
+from organtool.arrays import Audio
+from organtool.errors import InputError, damaged
+from organtool.loader.audio.recording import Markers, Recording, make_recording, require_finite
+
+if TYPE_CHECKING:
+    from av import AudioStream, Packet
+    from av.container import InputContainer
+
+# A packet starts with eleven set bits, two for the version, and two for the layer. Layer III is asked for, because the
+# byte order mark of a UTF-16 definition looks like the start of Layer I.
+_SYNC_AND_LAYER_BITS = 0xFFE6
+_LAYER_III = 0xFFE2
+# Most encoders start with a packet without sound. It has a word, flags that end in 1 if a count follows, and the count
+# of the other packets.
+_DECLARED_PACKETS = re.compile(rb"(?:Xing|Info)\0\0\0[\x01\x03\x05\x07\x09\x0b\x0d\x0f](?P<count>.{4})", re.DOTALL)
+_DECLARATION_REACH_BYTES = 64
+# This is the size of a packet at 320 kbit/s and 32 kHz. FFmpeg joins whatever is no audio to the packet after it.
+_LARGEST_PACKET_BYTES = 1441
+
+
+def is_mp3(start: bytes | memoryview) -> bool:
+    """Whether these bytes start as a packet of MP3 does."""
+    return int.from_bytes(start[:2], "big") & _SYNC_AND_LAYER_BITS == _LAYER_III
+
+
+def open_mp3(name: str, data: memoryview) -> Recording:
+    """Open an MP3 file without its leading tag. It is decoded at once, since only that gives its exact length."""
+    with mp3_container(io.BytesIO(data)) as container:
+        rate = container.streams.audio[0].rate
+        audio = _whole_audio(container, _declared_packets(data))
+    require_finite(audio)
+    return make_recording(
+        name,
+        format_name="MP3",
+        rate=rate,
+        channels=len(audio),
+        frames=audio.shape[1],
+        markers=Markers(),
+        decode=lambda start, stop: audio[:, start:stop],
+    )
+
+
+@contextmanager
+def mp3_container(stream: IO[bytes]) -> Iterator["InputContainer"]:
+    """Open a stream of MP3 for FFmpeg. What FFmpeg refuses inside the block becomes an `InputError`."""
+    try:
+        import av  # noqa: PLC0415 (slow to load, and absent on older Macs)
+    except ImportError:
+        remedy = "Export it as WAV. On Apple silicon, macOS 13 or later can read it"
+        raise InputError("is MP3, which cannot be decoded here without PyAV", remedy) from None
+    try:
+        with av.open(stream, "r", format="mp3", metadata_errors="ignore") as container:
+            if not container.streams.audio or not container.streams.audio[0].channels:
+                raise damaged("holds no audio")
+            yield container
+    except av.FFmpegError:
+        raise damaged("has damaged audio") from None
+
+
+def packet_audio(packet: "Packet[AudioStream]", channels: int) -> Audio | None:
+    """Decode the next packet as (channels, frames), without the encoder's padding. A damaged one gives None."""
+    import av  # noqa: PLC0415 (slow to load, and absent on older Macs)
+
+    try:
+        pieces = [frame.to_ndarray() for frame in packet.decode()]
+    except av.FFmpegError:
+        return None
+    if packet.size > _LARGEST_PACKET_BYTES or any(len(piece) != channels for piece in pieces):
+        return None
+    return np.concatenate([np.zeros((channels, 0), np.float32), *pieces], axis=1)
+
+
+def _declared_packets(data: memoryview) -> int:
+    """Read how many packets of sound a file says that it has. It is 0 for one that does not say."""
+    declaration = _DECLARED_PACKETS.search(data[:_DECLARATION_REACH_BYTES])
+    return int.from_bytes(declaration["count"], "big") if declaration else 0
+
+
+def _whole_audio(container: "InputContainer", declared_packets: int) -> Audio:
+    """Decode every packet, as (channels, frames). What is no audio may end the file, as tags do, but not lie in it."""
+    stream = container.streams.audio[0]
+    channels = stream.channels
+    pieces = [np.zeros((channels, 0), np.float32)]
+    frames = 0
+    packets = 0
+    has_gap = False
+    for packet in container.demux(stream):
+        packets += 1
+        audio = packet_audio(packet, channels)
+        if audio is None:
+            has_gap = True
+        elif audio.size:
+            if has_gap:
+                raise damaged(f"has damaged audio near frame {frames:,}")
+            pieces.append(audio)
+            frames += audio.shape[1]
+            limits.require_within(frames * channels, limits.SAMPLE_VALUES, "sample values")
+    # FFmpeg ends with an empty packet. Counting it allows for the encoders that count their own first one.
+    if packets < declared_packets:
+        raise damaged(f"is cut short after frame {frames:,}")
+    return np.concatenate(pieces, axis=1)
