@@ -33,6 +33,7 @@ WARNINGS_PER_JOINT = 5
 # One MIDI file.
 SONG_BYTES = 8 * MIB
 SONG_NOTES = 500_000
+SONG_EVENTS = 1_200_000  # the two ends of each note, and changes of pedal and tempo
 SONG_S = 7200
 
 # What `align` wrote, when it is read again.

@@ -3,7 +3,11 @@
 import errno
 import json
 import os
+import platform
+import re
 import threading
+import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +17,11 @@ from organtool.errors import OrgantoolError, OutputError, UsageError
 
 LOCK_NAME = ".organtool-lock"
 _PARTIAL_SUFFIX = ".organtool-part"
+# A partial file is named by its process, its thread and its computer, so that no two writers share one.
+_PARTIAL_NAME = re.compile(r"\.(?P<process>\d{1,9})-[0-9a-f]+(?:-(?P<computer>[0-9a-f]+))?\.")
+_COMPUTER = f"{zlib.crc32(os.fsencode(platform.node())):x}"
+# Nothing tells whether another computer's process still runs. A day allows for any pause, and for a wrong clock.
+_ABANDONED_AFTER_S = 24 * 3600
 # The partial files that this process is writing now.
 _IN_PROGRESS: set[Path] = set()
 
@@ -20,8 +29,7 @@ _IN_PROGRESS: set[Path] = set()
 @contextmanager
 def writing(path: Path) -> Iterator[IO[bytes]]:
     """Open a stream whose content takes the name `path` only once it is complete. Missing folders are made."""
-    # The name is that of the process and the thread, so that no two writers share a partial file.
-    partial = path.parent / f".{os.getpid()}-{threading.get_ident():x}{_PARTIAL_SUFFIX}"
+    partial = path.parent / f".{os.getpid()}-{threading.get_ident():x}-{_COMPUTER}{_PARTIAL_SUFFIX}"
     _IN_PROGRESS.add(partial)
     try:
         if not path.parent.is_dir():
@@ -71,6 +79,52 @@ def remove_partial_files(folder: Path) -> None:
     for partial in folder.rglob(f".*{_PARTIAL_SUFFIX}"):
         with suppress(OSError):
             partial.unlink()
+
+
+def remove_abandoned_partial_files(folder: Path) -> None:
+    """Remove the partial files that killed runs left directly in `folder`, where other runs may be writing."""
+    with suppress(OSError):
+        for partial in folder.glob(f".*{_PARTIAL_SUFFIX}"):
+            with suppress(OSError):
+                if _is_abandoned(partial):
+                    partial.unlink()
+
+
+def _is_abandoned(partial: Path) -> bool:
+    """Whether the writer of a partial file has gone."""
+    writer = _PARTIAL_NAME.match(partial.name)
+    # Earlier releases did not name the computer.
+    if writer and writer["computer"] in (_COMPUTER, None) and _may_have_ended(int(writer["process"])):
+        return True
+    return time.time() - partial.stat().st_mtime > _ABANDONED_AFTER_S
+
+
+def _may_have_ended(process_id: int) -> bool:
+    """Whether a process of this computer is not known to be running."""
+    if os.name == "nt":
+        # Windows has no harmless signal to ask with, but it refuses to remove a file that its writer has open.
+        return process_id != os.getpid()
+    try:
+        os.kill(process_id, 0)  # Signal 0 is not sent. It only asks whether the process is there.
+    except ProcessLookupError:
+        return True
+    return False
+
+
+def is_same_file(first: Path, second: Path) -> bool:
+    """Whether two paths lead to one file that exists.
+
+    `Path.samefile` trusts the files' IDs. A network drive may give all files the same one, or a new one at each look.
+    """
+    if not (first.exists() and second.exists()):
+        return False
+    if first.resolve() == second.resolve():
+        return True
+    first_status = first.stat()
+    second_status = second.stat()
+    if not first_status.st_ino or not os.path.samestat(first_status, second_status):
+        return False
+    return (first_status.st_size, first_status.st_mtime) == (second_status.st_size, second_status.st_mtime)
 
 
 def utf8(text: str) -> bytes:

@@ -13,6 +13,8 @@ from organtool.output import LOCK_NAME, remove_partial_files, unwritable
 
 # The system's locks do not keep the threads of one process apart, so each lock file is also listed here.
 _HELD: dict[Path, object] = {}
+# A lock file is seldom replaced just as it is opened. If it seems to be this often in a row, its drive varies its IDs.
+_MOST_RETRIES = 3
 
 
 @contextmanager
@@ -51,6 +53,16 @@ def _busy(out: Path) -> OutputError:
 
 def _acquire(out: Path, path: Path) -> fasteners.InterProcessLock | None:
     """Take the system's lock on the file `path`, without waiting. Returns None on a disk that has no locks."""
+    for _ in range(_MOST_RETRIES):
+        lock = _lock_file(out, path)
+        if lock is None or _is_still_at(lock, path):
+            return lock
+        lock.release()
+    return _lock_file(out, path)
+
+
+def _lock_file(out: Path, path: Path) -> fasteners.InterProcessLock | None:
+    """Open the file `path` and lock it, or raise an `OutputError`. Returns None on a disk that has no locks."""
     lock = fasteners.InterProcessLock(path)
     try:
         if not lock.acquire(blocking=False):
@@ -59,11 +71,15 @@ def _acquire(out: Path, path: Path) -> fasteners.InterProcessLock | None:
         raise unwritable(out / LOCK_NAME, error) from None
     except threading.ThreadError:
         return None  # Some network disks have no locks.
-    # The run before may have removed the file just after it was opened here.
-    if path.exists() and os.path.samestat(os.fstat(lock.lockfile.fileno()), path.stat()):
-        return lock
-    lock.release()
-    return _acquire(out, path)
+    return lock
+
+
+def _is_still_at(lock: fasteners.InterProcessLock, path: Path) -> bool:
+    """Whether the locked file is the one at `path`. The run before may have removed it just after it was opened."""
+    try:
+        return os.path.samestat(os.fstat(lock.lockfile.fileno()), path.stat())
+    except OSError:
+        return False
 
 
 def _release(lock: fasteners.InterProcessLock | None, path: Path) -> None:

@@ -77,6 +77,8 @@ def render(
 def _print_summary(rendered: Rendered, song: Path | None) -> None:
     """Print what was played, what had to be changed to play it, and the files."""
     say(f"Played {song.name if song else 'the built-in passage'} on {', '.join(rendered.ranks)}.")
+    for remark in rendered.remarks:
+        say(remark)
     if any(strike.cents for strike in rendered.score.strikes):
         say("Keys without a pipe got the nearest one, retuned.")
     for rank, keys in rendered.score.missing.items():

@@ -15,7 +15,7 @@ from organtool.limits import MIB
 from organtool.loader.files import File, loose_file
 from organtool.loader.sets.definition_choice import FIXED_MARK
 from organtool.loader.stores import Package
-from organtool.output import write_whole, writing
+from organtool.output import is_same_file, remove_abandoned_partial_files, write_whole, writing
 
 # The function that makes the new content of each file that changes. Content is made late, so that little is in memory.
 EditedFiles = dict[File, Callable[[], bytes]]
@@ -35,11 +35,13 @@ _WORST_GROWTH = 1.05
 def write_definition(definition: File, data: bytes, out: Path) -> Path:
     """Write a definition's new content into the folder `out`, with any settings beside it, and return its path."""
     target = out / posixpath.basename(definition.name)
-    if target.exists() and target.samefile(definition.path):
+    if is_same_file(target, Path(definition.path)):
         target = target.with_name(f"{target.stem}{FIXED_MARK}{target.suffix}")
-    if target.exists() and target.read_bytes() != data:
+    if not target.exists():
+        remove_abandoned_partial_files(out)
+        write_whole(target, data)
+    elif target.read_bytes() != data:
         raise _in_the_way(target)
-    write_whole(target, data)
 
     settings = Path(definition.path).with_suffix(_SETTINGS_SUFFIX)
     settings_target = target.with_suffix(_SETTINGS_SUFFIX)

@@ -9,7 +9,7 @@ from organtool.loader.files import File, loose_file
 from organtool.loader.model import SampleSet
 from organtool.loader.sets.hauptwerk_packages import PACKAGES
 from organtool.loader.stores import Folder, is_absolute
-from organtool.output import LOCK_NAME
+from organtool.output import LOCK_NAME, is_same_file
 
 
 def absolute_path(path: str | Path) -> Path:
@@ -39,7 +39,7 @@ def copy_targets(sample_set: SampleSet, source: Path, out: Path) -> dict[Path, F
     targets.pop(out / LOCK_NAME, None)
 
     for target, file in targets.items():
-        if file.path and target.exists() and target.samefile(file.path):
+        if file.path and is_same_file(target, Path(file.path)):
             raise UsageError("is the set's own file, which is never written to", "Choose another folder", str(target))
     return targets
 

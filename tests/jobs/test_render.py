@@ -189,3 +189,22 @@ def test_a_passage_on_a_real_rank_matches_the_real_engine(real, tmp_path):
     recorded = real_engine.play(source, [real_engine.Note(*note) for note in notes], {"SamplesPerBuffer": 512}).audio
     played = rendered(source, tmp_path, *notes, engine="grandorgue")
     assert residual_db(played[: len(recorded)], recorded[: len(played)]) < -50
+
+
+def test_a_rank_without_tremulant_samples_is_named(tmp_path):
+    names = [
+        "Flute/060.wav",
+        "Flute trem/060.wav",
+        "Oboe/060.wav",
+        "Viola/060.wav",
+        "Viola/061.wav",
+        "Viola_trem/060.wav",
+    ]
+    source = save_all(tmp_path / "set", dict.fromkeys(names, SAMPLE))
+    song = midi(tmp_path / "a.mid", (60, 0, 9000))
+    printed = run("render", source, song, "-o", tmp_path / "out.wav", "--rank", "*", "--tremulant").stdout
+    assert [line for line in printed.splitlines() if "has no" in line] == [
+        "Oboe has no tremulant samples, so --tremulant changes nothing there.",
+        "Viola has no tremulant samples for 1 of its 2 keys.",
+    ]
+    assert organtool.render(source, tmp_path / "out.wav", song, ranks=["Oboe"])["remarks"] == []

@@ -21,8 +21,9 @@ from organtool.jobs.render.mixer import BLOCK_FRAMES, Mixer
 from organtool.jobs.render.stored_tables import StoredTables
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.files import PathLike, loose_file
-from organtool.loader.midi import read_song
-from organtool.output import unwritable
+from organtool.loader.midi import Song, read_song
+from organtool.loader.model import SampleSet
+from organtool.output import remove_abandoned_partial_files, unwritable
 from organtool.sampler.keyboards import Keyboard, Score, Strike, drawn_ranks, score_of, shifted_into_compass
 from organtool.sampler.rules import fitting_attacks
 from organtool.sampler.sampler import Sampler, TableSource, joints_by_attack
@@ -86,6 +87,7 @@ class Rendered:
     gain: float  # below 1 where the sound was turned down so as not to clip
     score: Score
     problems: list[Problem]
+    remarks: list[str]  # sentences on what may not sound as the user expects
 
     def document(self) -> dict[str, Any]:
         """What `organtool render --json` prints."""
@@ -97,6 +99,7 @@ class Rendered:
             "gain": self.gain,
             "notes": len(self.score.strikes),
             "missing_keys": self.score.missing,
+            "remarks": self.remarks,
             "failed": list(map(str, self.problems)),
         }
 
@@ -159,21 +162,25 @@ def run_render(plan: Plan, out: Path, options: RenderOptions, progress: Progress
     paths = options.paths(out)
     for path in paths.values():
         require_replaceable(path)
+    remove_abandoned_partial_files(out.parent)
 
     ranks = drawn_ranks(plan.sample_set, options.ranks, options.is_tremulant)
     if options.song:
-        presses = read_song(loose_file(options.song), options.channels)
+        song = read_song(loose_file(options.song), options.channels)
     else:
-        presses = shifted_into_compass(passage(), ranks)
+        song = Song(shifted_into_compass(passage(), ranks), remarks=[])
     borrows = not options.song
 
     # The output's rate depends on which pipes are played, so a first score finds those, with any rate.
-    untimed_strikes = score_of(presses, ranks, rate=1, borrows=borrows).strikes
+    untimed_strikes = score_of(song.presses, ranks, rate=1, borrows=borrows).strikes
     if not untimed_strikes:
         raise _no_key_has_a_pipe(ranks, options.song)
     form = _output_form(untimed_strikes, options.is_tremulant)
     rate = options.rate or form.rate
-    score = score_of(presses, ranks, rate, borrows=borrows)
+    score = score_of(song.presses, ranks, rate, borrows=borrows)
+    remarks = list(song.remarks)
+    if options.is_tremulant:
+        remarks += _tremulant_remarks(plan.sample_set, ranks)
 
     sampler = Sampler(
         joints=joints_by_attack(plan.every_joint),
@@ -202,7 +209,22 @@ def run_render(plan: Plan, out: Path, options: RenderOptions, progress: Progress
         gain=gain,
         score=score,
         problems=mixer.problems,
+        remarks=remarks,
     )
+
+
+def _tremulant_remarks(sample_set: SampleSet, ranks: dict[str, Keyboard]) -> list[str]:
+    """Say which of the drawn ranks lack tremulant samples, on all of their keys or on some."""
+    remarks = []
+    for name, keyboard in ranks.items():
+        if name in sample_set.tremulant_ranks.values():
+            continue
+        lacking = [pipe for pipe in keyboard.values() if not any(attack.tremulant for attack in pipe.attacks)]
+        if len(lacking) == len(keyboard):
+            remarks.append(f"{name} has no tremulant samples, so --tremulant changes nothing there.")
+        elif lacking:
+            remarks.append(f"{name} has no tremulant samples for {len(lacking)} of its {len(keyboard)} keys.")
+    return remarks
 
 
 def _no_key_has_a_pipe(ranks: dict[str, Keyboard], song: Path | None) -> NothingToAlignError:
