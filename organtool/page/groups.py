@@ -51,8 +51,8 @@ class Group:
 def _redefined_pipe(pipe: Pipe, decision: Decision) -> Pipe:
     changes = {change.release.marker_id: change for change in decision.changed_releases([pipe])}
     releases = [_redefined_release(release, changes.get(release.marker_id)) for release in pipe.releases]
-    # A new fade goes on the pipe as well as on its releases, and is the same for all of them.
-    fade_ms = next((change.to_fade_ms for change in changes.values() if change.to_fade_ms), pipe.fade_ms)
+    # The tail of the pipe's first attack has the pipe's own entry, so its fade is the pipe's too.
+    fade_ms = next((tail.fade_ms for tail in releases if tail.entry and tail.entry == pipe.entry), pipe.fade_ms)
     return replace(pipe, releases=releases, fade_ms=fade_ms)
 
 

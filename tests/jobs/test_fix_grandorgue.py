@@ -49,16 +49,16 @@ def test_the_printed_gain_arrives_and_no_pipe_is_harmed(tmp_path):
     assert organtool.fix_set(tmp_path / "out/a.organ")["changes"] == []
 
 
-def test_separate_releases_get_one_fade_that_old_and_new_versions_read(tmp_path):
+def test_separate_releases_get_one_fade_and_their_pipe_gets_none(tmp_path):
     more = "Pipe001ReleaseCount=2", "Pipe001Release002=s.wav", "Pipe001Release002MaxKeyPressTime=600"
     source = organ(tmp_path / "set", *SEPARATE[:2], SEPARATE[3], *more)
     save(source.with_suffix(".cmb"), b"voicing")
     assert "Export Settings" in run("fix", source, "--definition-only", "-o", source.parent).stdout
     fixed_text = (source.parent / "a-fixed.organ").read_text()
     fades = dict(re.findall(r"^(\w+)ReleaseCrossfadeLength=(\d+)\r?$", fixed_text, re.M))
-    assert set(fades) == {"Pipe001", "Pipe001Release001", "Pipe001Release002"}
+    assert set(fades) == {"Pipe001Release001", "Pipe001Release002"}
     assert len(set(fades.values())) == 1
-    assert 12 <= int(fades["Pipe001"]) < 132
+    assert 12 <= int(fades["Pipe001Release001"]) < 132
     assert (source.parent / "a-fixed.cmb").read_bytes() == b"voicing"
     assert organtool.fix_set(source.parent / "a-fixed.organ")["changes"] == []
 
@@ -83,11 +83,11 @@ def test_a_bare_folder_gets_only_earlier_markers_that_help_grandorgue(tmp_path):
 
 
 @needs_grandorgue
-def test_the_real_engine_plays_a_fixed_split_pipe_as_promised(tmp_path):
+def test_the_real_engine_plays_a_fixed_pipe_as_promised(tmp_path):
+    # Its release is its own tail, as only then do GrandOrgue 3.9 and later versions read the same fade.
     folder = organ(tmp_path / "set").parent
-    keys = {"LoadRelease": "N", "ReleaseCount": 1, "Release001": folder / "r.wav"}
     # A stop of one pipe would be an effect, which sounds without a key.
-    source = real_engine.write_definition(folder / "a.organ", [real_engine.Pipe(folder / "a.wav", keys)] * 2)
+    source = real_engine.write_definition(folder / "a.organ", [real_engine.Pipe(folder / "flue.wav", {})] * 2)
     (row,) = organtool.fix_set(source, tmp_path / "out")["changes"]
     (audio,) = joints(tmp_path / "out/a.organ")
     assert (audio.grandorgue.fade_ms, audio.tail.marker_frame) == (row["to_fade_ms"], row["to_frame"])

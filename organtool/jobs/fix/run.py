@@ -189,23 +189,23 @@ def _definition_with_settings(definition: File, settings: list[Setting], comment
 def _definition_settings(sample_set: SampleSet, changes: list[Change]) -> list[Setting]:
     """The keys to set in a GrandOrgue definition, at every pipe that plays a changed release."""
     change_of = {change.release.marker_id: change for change in changes}
-    # Each key is set once, though all releases of a pipe ask for the pipe's fade.
+    # Each key is set once, even where several pipes were read from one entry.
     settings: dict[tuple[Entry, str], Setting] = {}
     for pipe in sample_set.pipes:
         for release in pipe.releases:
             change = change_of.get(release.marker_id)
-            if change and pipe.entry and release.entry:
-                for setting in _release_settings(change, pipe.entry, release.entry):
+            if change and release.entry:
+                for setting in _release_settings(change, release.entry):
                     settings[setting.entry, setting.key] = setting
     return list(settings.values())
 
 
-def _release_settings(change: Change, pipe_entry: Entry, release_entry: Entry) -> list[Setting]:
+def _release_settings(change: Change, release_entry: Entry) -> list[Setting]:
     settings = []
     if change.moves_marker and change.in_definition:
         settings.append(Setting(release_entry, CUE_POINT, old=change.from_frame, new=change.to_frame))
     if change.to_fade_ms:
-        # GrandOrgue 3.9 reads the fade from the pipe, and current versions read it from each release.
-        for entry in (pipe_entry, release_entry):
-            settings.append(Setting(entry, FADE, old=change.from_fade_ms or 0, new=change.to_fade_ms))
+        # Current GrandOrgue reads a fade from the release's own entry, which for an attack's tail is the attack's. One
+        # on a pipe with LoadRelease=N would be logged as unused, and that opens the log window at every load.
+        settings.append(Setting(release_entry, FADE, old=change.from_fade_ms or 0, new=change.to_fade_ms))
     return settings
