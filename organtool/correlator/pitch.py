@@ -43,6 +43,18 @@ _BINS_PER_TONAL_BIN = 50
 # Its pitch is then that of the lowest partial within 13 dB of the strongest. A weaker one may be hum or rumble.
 _STRONG_SHARE = 0.05
 
+# A chorus may repeat at any of these multiples of the measured period, or at their inverses, without changing its note.
+_CHORUS_RATIOS = np.array([1, 4 / 3, 3 / 2, 2, 3, 4, 5, 6, 8])
+# A segment that shows the drift of a short sound is no shorter than these, so that its period can still be measured.
+_DRIFT_SEGMENT_PERIODS = 4
+_SHORTEST_DRIFT_S = 0.04
+# The purity is gathered from this share of a harmonic's frequency on each side, which holds a deep tremulant.
+_HARMONIC_WIDTH = 0.045
+# The pitch may have been measured at one of these harmonics of the lowest rank.
+_MEASURED_HARMONICS = (1, 2, 3, 4, 6, 8)
+# Higher harmonics hold little power, even in a reed.
+_COUNTED_HARMONICS = 64
+
 
 @dataclass(frozen=True)
 class Pitch:
@@ -51,6 +63,8 @@ class Pitch:
     hz: float
     others_hz: tuple[float, ...]  # octaves and twelfths at which there is a partial too
     is_clear: bool  # all segments of the sustain agree on it, or all but one
+    drift_cents: float = 0.0  # how far the segments stray from it, leaving out the worst one and leaps of a chorus
+    purity: float = 1.0  # about the share of the power that lies in its harmonics: 0 for a noise, and 1 for a pipe
 
 
 def hz_note(hz: float) -> float:
@@ -78,9 +92,18 @@ def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
         is_clear = False
 
     hz = _refined_bin(power, rough_hz / bin_hz) * bin_hz
+    if sustain.shape[1] < 3 * SEGMENT_S * rate:
+        # The segments overlap so much that they would hide a glide.
+        periods = _periods_for_drift(sustain, rate, rate / hz)
     related_hz = [hz * ratio for ratio in _OTHER_RATIOS]
     others_hz = tuple(other for other in related_hz if other > LOWEST_HZ and _stands_out(power, other / bin_hz))
-    return Pitch(hz, others_hz, is_clear)
+    return Pitch(
+        hz,
+        others_hz,
+        is_clear,
+        drift_cents=_drift_cents(periods, rate / hz),
+        purity=_purity(power, hz / bin_hz),
+    )
 
 
 def _segment_periods(sustain: Audio, rate: int) -> list[float | None]:
@@ -89,6 +112,46 @@ def _segment_periods(sustain: Audio, rate: int) -> list[float | None]:
     last_start = max(sustain.shape[1] - segment_frames, 0)
     starts = set(spread_positions(0, last_start, _SEGMENTS).tolist())
     return [measure_period(sustain[:, start : start + segment_frames], rate) for start in starts]
+
+
+def _periods_for_drift(sustain: Audio, rate: int, period_frames: float) -> list[float]:
+    """Measure the period in segments that are short enough to lie apart even in a syllable."""
+    segment_frames = int(max(sustain.shape[1] / 3, _DRIFT_SEGMENT_PERIODS * period_frames, _SHORTEST_DRIFT_S * rate))
+    last_start = max(sustain.shape[1] - segment_frames, 0)
+    starts = set(np.linspace(0, last_start, _SEGMENTS, dtype=int).tolist())
+    periods = (measure_period(sustain[:, start : start + segment_frames], rate) for start in starts)
+    return [period for period in periods if period]
+
+
+def _drift_cents(periods: list[float], period_frames: float) -> float:
+    """Measure how far the second worst of `periods` is from `period_frames`. The worst may be due to a knock."""
+    if not periods:
+        return 0.0
+    octaves_off = abs(np.log2(np.array(periods) / period_frames))
+    octaves_from_leap = abs(octaves_off[:, None] - np.log2(_CHORUS_RATIOS)).min(1)
+    worst_two = np.sort(octaves_from_leap)[-2:]
+    return float(1200 * worst_two[0])
+
+
+def _purity(power: Floats, pitch_bin: float) -> float:
+    """Measure the share of the power in the harmonics of a pitch, less that in as many bins beside them."""
+    power_below = np.cumsum(power, dtype=float)
+
+    def power_within(centres: Floats, reaches: Floats) -> float:
+        edges = np.array([centres - reaches, centres + reaches])
+        lower, upper = power_below[np.minimum(edges.astype(int), len(power) - 1)]
+        return float((upper - lower).sum())
+
+    purity = 0.0
+    for measured_harmonic in _MEASURED_HARMONICS:
+        spacing_bins = pitch_bin / measured_harmonic
+        centres = spacing_bins * np.arange(1, _COUNTED_HARMONICS + 1)
+        # With their surroundings, the harmonics may fill the spectrum but must not overlap.
+        reaches = np.minimum(np.maximum(_HARMONIC_WIDTH * centres, _LEAST_WIDTH_BINS), spacing_bins / 4)
+        inside = power_within(centres, reaches)
+        beside = power_within(centres, 2 * reaches) - inside
+        purity = max(purity, inside - beside)
+    return purity
 
 
 def _power_spectrum(sustain: Audio, rate: int) -> tuple[Floats, float]:

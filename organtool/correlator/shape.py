@@ -10,9 +10,11 @@ import numpy as np
 
 from organtool.arrays import Audio, Floats
 from organtool.correlator.ncc import TINY
+from organtool.correlator.period import SEGMENT_S, measure_period
 from organtool.sounds import is_silent
 
 BLOCK_S = 0.01  # the level is measured in blocks of this length
+SHORTEST_SHAPED_S = 0.1  # a shorter recording has too few blocks to smooth
 SHORTEST_LOOPED_S = 0.45  # a shorter sound has little room for a loop after its speech
 _SMOOTHED_BLOCKS = 7  # longer than the period of a 32' pipe
 
@@ -44,6 +46,16 @@ _FADE_OUT_S = 0.08
 _FIRST_FRAMES_SHARE = 0.1
 _OPENING_SHARE = 0.2
 
+# A steady noise before or after a note shows as a stretch of this length whose level mostly stays within this range.
+_NOISE_S = 0.5
+_NOISE_RANGE_DB = 4.0
+# A noise that is further below the note than this has no effect on its shape.
+_FAINT_NOISE_DB = 18.0
+# A stretch that is nearer to the top than this is part of the same sound.
+_LEAST_STEP_DB = 4.0
+# So is one with the same period, to this share. The note is then merely louder at first.
+_SAME_PERIOD_SHARE = 0.01
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -54,6 +66,7 @@ class Shape:
     is_cut: bool  # it still sounds at the file's end
     starts_abruptly: bool  # at full level, as a release does
     sags: bool  # it has no steady stretch, but dies away from the start
+    above_noise_db: float | None = None  # how far it stands above a loud, steady noise; None without one
 
     @property
     def sounding_frames(self) -> int:
@@ -84,9 +97,16 @@ class _Run(NamedTuple):
 
 def find_shape(audio: Audio, rate: int) -> Shape | None:
     """Find the shape of `audio`, shaped (channels, frames). None for silence, and for less than a tenth of a second."""
-    if audio.shape[1] < rate // 10 or is_silent(audio):
+    if audio.shape[1] < SHORTEST_SHAPED_S * rate or is_silent(audio):
         return None
-    levels_db = block_levels_db(audio, rate)
+    return shape_of_levels(audio, rate, block_levels_db(audio, rate))
+
+
+def shape_of_levels(audio: Audio, rate: int, levels_db: Floats) -> Shape:
+    """Find the shape of `audio`, which is not silent, for a caller that has its `block_levels_db` already."""
+    noise_db = _loud_noise_db(audio, rate, levels_db)
+    if noise_db is not None:
+        levels_db = _without_noise_db(levels_db, noise_db)
     full_db = _full_level_db(levels_db)
     note = max(_sounding_runs(levels_db, full_db), key=lambda run: run.blocks)
 
@@ -100,18 +120,22 @@ def find_shape(audio: Audio, rate: int) -> Shape | None:
         is_cut=after_note_s < _FADE_OUT_S,
         starts_abruptly=starts_abruptly(audio, rate),
         sags=_sags(levels_db[note.start : note.stop]),
+        above_noise_db=None if noise_db is None else full_db - noise_db,
     )
 
 
-def block_levels_db(audio: Audio, rate: int) -> Floats:
-    """Measure the smoothed level of each whole block, over all channels and without any offset. Shaped (blocks,)."""
-    block_frames = int(BLOCK_S * rate)
+def block_powers(audio: Audio, block_frames: int) -> Floats:
+    """Measure the power of each whole block, over all channels and without any offset. Shaped (blocks,)."""
     whole_frames = audio.shape[1] // block_frames * block_frames
     blocks = audio[:, :whole_frames].reshape(len(audio), -1, block_frames)  # (channels, blocks, frames)
-    offsets = audio.mean(1, dtype=float).astype(np.float32)
+    offsets = audio.mean(1)
     blocks = blocks - offsets[:, None, None]
-    power = np.einsum("cbn,cbn->b", blocks, blocks) / block_frames
+    return np.einsum("cbn,cbn->b", blocks, blocks) / block_frames
 
+
+def block_levels_db(audio: Audio, rate: int) -> Floats:
+    """Measure the smoothed level of each whole block of `BLOCK_S`. Shaped (blocks,)."""
+    power = block_powers(audio, int(BLOCK_S * rate))
     padded = np.pad(power, _SMOOTHED_BLOCKS // 2, "reflect")
     smoothed = np.convolve(padded, np.full(_SMOOTHED_BLOCKS, 1 / _SMOOTHED_BLOCKS), "valid")
     return 10 * np.log10(smoothed + TINY)
@@ -128,12 +152,48 @@ def starts_abruptly(audio: Audio, rate: int) -> bool:
     )
 
 
+def _top_level_db(levels_db: Floats) -> float:
+    """Find the level that lasts for longer than a thump, or for a quarter of a short recording."""
+    top_blocks = min(int(_LONGEST_THUMP_S / BLOCK_S), len(levels_db) // 4)
+    return float(np.sort(levels_db)[-top_blocks])
+
+
 def _full_level_db(levels_db: Floats) -> float:
     """Estimate the level at which the note is held."""
-    # The top is the level that lasts for longer than a thump, or for a quarter of a short recording.
-    top_blocks = min(int(_LONGEST_THUMP_S / BLOCK_S), len(levels_db) // 4)
-    top_db = np.sort(levels_db)[-top_blocks]
-    return float(np.median(levels_db[levels_db > top_db - _FULL_RANGE_DB]))
+    return float(np.median(levels_db[levels_db > _top_level_db(levels_db) - _FULL_RANGE_DB]))
+
+
+def _loud_noise_db(audio: Audio, rate: int, levels_db: Floats) -> float | None:
+    """Measure a steady noise at either end of a recording, such as a blower. None unless it is loud beside the note."""
+    noise_blocks = int(_NOISE_S / BLOCK_S)
+    if len(levels_db) < 2 * noise_blocks:
+        return None
+    top_db = _top_level_db(levels_db)
+    top_block = int(abs(levels_db - top_db).argmin())
+    for first_block in (0, len(levels_db) - noise_blocks):
+        low_db, noise_db, high_db = np.percentile(levels_db[first_block : first_block + noise_blocks], [10, 50, 90])
+        is_steady = high_db - low_db < _NOISE_RANGE_DB
+        is_loud = _LEAST_STEP_DB < top_db - noise_db < _FAINT_NOISE_DB
+        if is_steady and is_loud and not _have_same_period(audio, rate, first_block, top_block):
+            return float(noise_db)
+    return None
+
+
+def _have_same_period(audio: Audio, rate: int, block: int, other_block: int) -> bool:
+    """Tell whether the sounds that start at two blocks repeat at the same period, or at multiples of one."""
+    last_start = audio.shape[1] - int(SEGMENT_S * rate)
+    starts = (min(start * int(BLOCK_S * rate), last_start) for start in (block, other_block))
+    period, other_period = (measure_period(audio[:, start:], rate) for start in starts)
+    if not period or not other_period:
+        return False
+    ratio = max(period / other_period, other_period / period)
+    return round(ratio) <= 3 and abs(ratio / round(ratio) - 1) < _SAME_PERIOD_SHARE
+
+
+def _without_noise_db(levels_db: Floats, noise_db: float) -> Floats:
+    """Take the power of a steady noise out of the levels. What is left of the noise counts as 20 dB below it."""
+    shares_of_noise = 10 ** ((levels_db - noise_db) / 10)
+    return noise_db + 10 * np.log10(np.maximum(shares_of_noise - 1, 0.01))
 
 
 def _sounding_runs(levels_db: Floats, full_db: float) -> list[_Run]:
