@@ -48,6 +48,17 @@ def pipe(voice=None, **changes):
     return replace(sample, audio=sample.audio.copy())
 
 
+def with_knock(sample, seconds, level=1.0):
+    """Return a sample with a dull knock at this time, which for an eighth of a second has `level` times its level."""
+    frames = sample.rate // 8
+    hiss = np.random.RandomState(1).randn(frames)
+    thud = np.convolve(hiss, 0.9 ** np.arange(60), "same") * np.exp(-np.arange(frames) / (0.012 * sample.rate))
+    thud *= level * sample.audio[slice(*sample.loops[0])].std() / thud.std()
+    audio = sample.audio.copy()
+    audio[int(seconds * sample.rate) :][:frames] += thud[:, None]
+    return replace(sample, audio=audio)
+
+
 def tone(period=100.0, partials=(1, 0.4), frames=30_000, marker=22_000, loop=(8_000, 17_999), rate=RATE):
     """Make a stereo tone that is perfectly steady until 90 ms after its marker.
 

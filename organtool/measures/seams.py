@@ -14,6 +14,9 @@ from organtool.correlator.ncc import TINY
 from organtool.measures.faults import level_db
 from organtool.sounds import Loop
 
+# A seam is clean up to this mismatch, where the two sides differ by a quarter of the note's amplitude.
+CLEAN_DB = -12.0
+
 # A level is measured over whole periods, so that it does not ripple with the wave, and for at least this long.
 _LEAST_STRETCH_S = 0.03
 

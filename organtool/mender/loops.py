@@ -1,15 +1,14 @@
 """Choose where in a sustain to look for loops, and which of them to keep. `correlator/loops.py` does the search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from organtool.arrays import Audio
 from organtool.correlator.loops import Seam, find_seams, slide_seam
-from organtool.measures.seams import seam_faults
+from organtool.measures.seams import CLEAN_DB, seam_faults
+from organtool.measures.stray_noise import RECENT_S, StrayNoise, find_stray_noises
 from organtool.settings import usual_fade_frames
 from organtool.sounds import Loop
-
-# A seam is clean up to this mismatch, where the two sides differ by a quarter of the note's amplitude.
-CLEAN_DB = -12.0
 
 # Loops start in a zone at the start of the sustain, and end in one at its end. Each zone is this share of the sustain,
 # but no longer than so many seconds, which bounds the time of the search. Narrow zones make the loops long.
@@ -22,6 +21,10 @@ _LONGEST_WIDE_ZONE_S = 6.0
 # A sustain must be longer than both of these, or its loop would be too short to hold two windows, or would flutter.
 _SHORTEST_SUSTAIN_S = 0.15
 _SHORTEST_SUSTAIN_HALF_WINDOWS = 5
+
+# A knock before the loops is heard once in every long note, and one after them never. So the stretch before the first
+# knock is used if it is this long, even where a later one is longer.
+_AMPLE_STRETCH_S = 0.8
 
 # A further loop is there for variety, so its start and its end must each be this far from those of the others.
 _DISTINCT_S = 0.04
@@ -70,6 +73,27 @@ class Sustain:
         shortest = max(_SHORTEST_SUSTAIN_S * self.rate, _SHORTEST_SUSTAIN_HALF_WINDOWS * self.half_window_frames)
         return self.usable_frames > shortest
 
+    @cached_property
+    def stray_noises(self) -> list[StrayNoise]:
+        """The knocks and splices in the sustain."""
+        held = self.audio[:, : self.stop_frame]
+        return find_stray_noises(held, self.rate, self.period_frames, steady_frame=self.start_frame)
+
+    def clear_stretch(self) -> "Sustain | None":
+        """Give the best part that has no stray noise, or None if every such part is too short to loop."""
+        stretches = []
+        start_frame = self.start_frame
+        for noise in self.stray_noises:
+            stretches.append(replace(self, start_frame=start_frame, stop_frame=noise.first_frame, end_margin_frames=0))
+            # What follows a noise closely is kept out too, since a second one there would not have been found.
+            start_frame = max(noise.last_frame + self.half_window_frames, noise.first_frame + int(RECENT_S * self.rate))
+        stretches.append(replace(self, start_frame=start_frame))
+
+        if stretches[0].usable_frames >= _AMPLE_STRETCH_S * self.rate and stretches[0].is_long_enough:
+            return stretches[0]
+        longest = max(stretches, key=lambda stretch: stretch.usable_frames)
+        return longest if longest.is_long_enough else None
+
     def is_clean(self, seam: Seam) -> bool:
         """Tell whether a seam matches well, and has no fault."""
         return seam.mismatch_db <= CLEAN_DB and not self.has_faults(seam)
@@ -88,10 +112,12 @@ class Sustain:
 def choose_loops(sustain: Sustain, most: int) -> list[Seam]:
     """Choose up to `most` clean loops that overlap, best first.
 
-    Where none is clean, the one that comes nearest is given. Where the sustain is too short, none is.
+    Where none is clean, the one that comes nearest is given. Where the sustain is too short, none is. The loops keep
+    clear of knocks and splices, unless those leave no room for one.
     """
     if not sustain.is_long_enough:
         return []
+    sustain = sustain.clear_stretch() or sustain
     long_seams = _seams_between_zones(sustain, _ZONE_SHARE, _LONGEST_ZONE_S)
     if chosen := _clean_and_distinct(sustain, long_seams, most):
         return chosen
@@ -105,7 +131,12 @@ def choose_loops(sustain: Sustain, most: int) -> list[Seam]:
 
 def replace_loop(sustain: Sustain, loop: Loop) -> Seam | None:
     """Find a loop to replace a bad one: a clean one near where its maker put it, or else the best of the sustain."""
-    replacements = _clean_and_distinct(sustain, _seams_near(sustain, loop), most=1)
+    nearby = [
+        seam
+        for seam in _seams_near(sustain, loop)
+        if not any(noise.overlaps(*seam.loop) for noise in sustain.stray_noises)
+    ]
+    replacements = _clean_and_distinct(sustain, nearby, most=1)
     if not replacements:
         replacements = choose_loops(sustain, most=1)
     return replacements[0] if replacements else None
