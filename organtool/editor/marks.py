@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from organtool.editor.wavpack import with_stored_ends
+from organtool.editor.wavpack import stored_wav, with_stored_ends
 from organtool.errors import InputError
 from organtool.loader.audio import riff, wav_chunks
 from organtool.loader.audio.formats import open_recording
@@ -14,6 +14,7 @@ from organtool.sounds import Loop
 _NS_PER_S = 10**9
 # A cue's id has four bytes.
 _CUE_IDS = 2**32
+_MOST_GRANDORGUE_CHANNELS = 2
 
 
 @dataclass(frozen=True)
@@ -56,21 +57,28 @@ def can_hold_marks(data: memoryview) -> bool:
     return riff.magic(header) == b"RIFF" and riff.is_wave(header)
 
 
-def with_marks(original: bytes, marks: Marks) -> bytes:
-    """Return the content of a WAV or WavPack file with these marks in it."""
+def with_marks(original: bytes, marks: Marks, *, for_grandorgue: bool = False) -> bytes:
+    """Return the content of a WAV or WavPack file with these marks in it.
+
+    `for_grandorgue` also rewrites the chunks for which GrandOrgue would refuse the file, as far as the audio allows.
+    """
     data = memoryview(original)
     if not can_hold_marks(data):
         raise InputError("its markers cannot be rewritten in this format", "Convert it to WAV")
     recording = open_recording("", data)
-    if is_wavpack(data):
-        return _marked_wavpack(data, recording, marks)
-    return _marked_wav(data, recording, marks)
+    stored = stored_wav(data, recording) if is_wavpack(data) else None
+    found = stored.chunks if stored else list(riff.chunks(data))
+
+    new_bodies = _loadable_bodies(found, recording) if for_grandorgue else {}
+    new_bodies |= _new_bodies(found, recording, marks)
+    rewritten = _rewrite_chunks(found, new_bodies)
+    if stored:
+        return _marked_wavpack(data, rewritten, stored.audio_bytes)
+    return _marked_wav(data, found, rewritten)
 
 
-def _marked_wav(data: memoryview, recording: Recording, marks: Marks) -> bytes:
+def _marked_wav(data: memoryview, found: list[riff.Chunk], rewritten: _RewrittenChunks) -> bytes:
     """Rebuild a WAV file with its marks. New kinds of chunk go last, and any bytes that are no chunk after them."""
-    found = list(riff.chunks(data))
-    rewritten = _rewrite_chunks(data, found, _new_bodies(found, recording, marks))
     # The audio is packed afresh, since its header may have held a placeholder for the size.
     audio = chunk(riff.AUDIO, bytes(riff.first_chunk(found, riff.AUDIO).body))
     body = b"".join([b"WAVE", *rewritten.before_audio, audio, *rewritten.after_audio, *rewritten.added])
@@ -78,24 +86,16 @@ def _marked_wav(data: memoryview, recording: Recording, marks: Marks) -> bytes:
     return chunk(b"RIFF", body) + bytes(data[chunks_stop:]).lstrip(b"\0")
 
 
-def _marked_wavpack(data: memoryview, recording: Recording, marks: Marks) -> bytes:
+def _marked_wavpack(data: memoryview, rewritten: _RewrittenChunks, audio_bytes: int) -> bytes:
     """Rebuild a WavPack file with its marks. New kinds of chunk go before the audio, as it may have no trailer."""
-    old_header, old_trailer = stored_ends(data, read_blocks(data))
-    stored = memoryview(old_header + old_trailer)
-    found = list(riff.chunks(stored, audio_is_absent=True))
-    rewritten = _rewrite_chunks(stored, found, _new_bodies(found, recording, marks))
-
-    audio_start = riff.first_chunk(found, riff.AUDIO).start
-    audio_header = stored[audio_start - riff.HEADER_BYTES : audio_start]
-    before = b"".join([b"WAVE", *rewritten.before_audio, *rewritten.added, audio_header])
+    before = b"".join([b"WAVE", *rewritten.before_audio, *rewritten.added, _header(riff.AUDIO, audio_bytes)])
     after = b"".join(rewritten.after_audio)
     # The size is that of the unpacked file, with its audio and the audio's pad byte.
-    audio_bytes = riff.declared_size(audio_header)
     size = len(before) + audio_bytes + audio_bytes % 2 + len(after)
     return with_stored_ends(data, _header(b"RIFF", size) + before, after)
 
 
-def _rewrite_chunks(data: memoryview, found: list[riff.Chunk], new_bodies: dict[bytes, bytes]) -> _RewrittenChunks:
+def _rewrite_chunks(found: list[riff.Chunk], new_bodies: dict[bytes, bytes]) -> _RewrittenChunks:
     """Copy every chunk but the audio. A new body takes the place of the first chunk of its name, and its others go."""
     audio_start = riff.first_chunk(found, riff.AUDIO).start
     unplaced = {name: chunk(name, body) for name, body in new_bodies.items() if body}
@@ -104,13 +104,43 @@ def _rewrite_chunks(data: memoryview, found: list[riff.Chunk], new_bodies: dict[
     for old in found:
         if old.start == audio_start:
             continue
-        side = before_audio if old.start < audio_start else after_audio
+        # GrandOrgue must know the format before it meets the audio.
+        side = before_audio if old.start < audio_start or old.name == riff.FORMAT else after_audio
         if old.name in new_bodies:
             side.append(unplaced.pop(old.name, b""))
         else:
-            copied = bytes(data[old.start - riff.HEADER_BYTES : old.start + len(old.body)])
-            side.append(copied + bytes(len(old.body) % 2))
+            side.append(chunk(old.name, bytes(old.body)))
     return _RewrittenChunks(before_audio, after_audio, added=list(unplaced.values()))
+
+
+def _loadable_bodies(found: list[riff.Chunk], recording: Recording) -> dict[bytes, bytes]:
+    """Make a new body for each chunk that GrandOrgue refuses although the audio is fine, by its name."""
+    bodies = {}
+    format_body = riff.first_chunk(found, riff.FORMAT).body
+    sample_format = wav_chunks.read_format(format_body)
+    # With more channels the file is refused anyway, and an extensible chunk says which loudspeaker each is for.
+    if not sample_format.is_compressed and sample_format.channels <= _MOST_GRANDORGUE_CHANNELS:
+        # Samples that do not fill their room, such as 20 bits in three bytes, have zeros in the rest.
+        plain_body = wav_chunks.SAMPLE_FORMAT.pack(*sample_format._replace(bits=8 * sample_format.width_bytes))
+        if format_body[: len(plain_body)] != plain_body:
+            bodies[riff.FORMAT] = plain_body
+
+    for old in found:
+        if old.name == riff.SAMPLER and _lacks_loops_that_it_counts(old.body):
+            bodies[riff.SAMPLER] = sampler_body(
+                recording.rate, recording.loops, recording.pitch_note, old=bytes(old.body)
+            )
+        elif old.name == riff.CUES and _lacks_points_that_it_counts(old.body):
+            bodies[riff.CUES] = _new_cue_body(found, recording, Marks())
+    return bodies
+
+
+def _lacks_loops_that_it_counts(sampler: memoryview) -> bool:
+    return len(sampler) < SAMPLER_HEADER.size + SAMPLER_LOOP.size * wav_chunks.read_sampler_header(sampler).loop_count
+
+
+def _lacks_points_that_it_counts(cues: memoryview) -> bool:
+    return len(cues) < wav_chunks.CUE_COUNT.size + wav_chunks.CUE_POINT.size * wav_chunks.claimed_cues(cues)
 
 
 def _new_bodies(found: list[riff.Chunk], recording: Recording, marks: Marks) -> dict[bytes, bytes]:

@@ -17,6 +17,8 @@ def with_marker(original: bytes, old_frame: int, new_frame: int) -> bytes:
     recording = open_recording("", data)
     if recording.format not in ("WAV", "WavPack"):
         raise InputError(f"markers in {recording.format} files are not rewritten", "Convert it to WAV")
+    if recording.format == "WavPack" and not _keeps_wav_chunks(data):
+        raise InputError("is WavPack without a sound WAV header, so its markers are not rewritten", "Convert it to WAV")
     if recording.marker_frame is None:
         return with_marks(original, Marks(marker_frame=new_frame))
 
@@ -28,6 +30,14 @@ def with_marker(original: bytes, old_frame: int, new_frame: int) -> bytes:
     if open_recording("", data).marker_frame != new_frame:
         raise InputError("another cue lies after the better frame, and would take over", "Remove that cue")
     return bytes(data)
+
+
+def _keeps_wav_chunks(data: memoryview) -> bool:
+    """Whether a WavPack file keeps chunks of WAV or RF64, and in the parts that are meant for them."""
+    blocks = wavpack_blocks.read_blocks(data)
+    header, trailer = wavpack_blocks.stored_ends(data, blocks)
+    stored_bytes = sum(part.stop - part.start for part in wavpack_blocks.stored_parts(blocks))
+    return riff.is_wave(header) and stored_bytes == len(header) + len(trailer)
 
 
 def _move_stored_cues(data: memoryview, original: bytes, old_frame: int, new_frame: int) -> None:

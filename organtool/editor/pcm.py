@@ -9,6 +9,8 @@ import numpy as np
 
 from organtool.arrays import Audio, Floats
 from organtool.editor.marks import Marks, can_hold_marks, chunk, with_marks
+from organtool.editor.tags import is_tag_chunk, tag_chunks
+from organtool.editor.wavpack import stored_wav
 from organtool.loader.audio import riff, wavpack_blocks
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.audio.recording import UNSIGNED_SILENCE, Recording, full_scale
@@ -18,24 +20,26 @@ from organtool.sounds import Loop
 # A converted file gets 16 or 24-bit integers, or 32-bit floats, all of which GrandOrgue loads.
 _INTEGER_WIDTHS_BYTES = (2, 3)
 _FLOAT_WIDTH_BYTES = 4
+# GrandOrgue refuses these, by the format's tag and a sample's width in bytes.
+_REFUSED_SAMPLES = ((PCM, 4), (FLOAT, 8))
 # This keeps digital silence from causing a division by zero.
 _TINY_ENERGY = 1e-20
 
 
 def marked(original: bytes, marks: Marks, crossfade_frames: int = 0) -> bytes:
-    """Return the content of a file with these marks, as WAV if its own format cannot hold them.
+    """Return the content of a file with these marks, in a form that GrandOrgue loads wherever that loses nothing.
 
-    A crossfade of `crossfade_frames` goes on the end of each new loop. It needs plain samples, so it leaves a WavPack
-    file unpacked.
+    A format that cannot hold marks becomes WAV, with its tags. A crossfade of `crossfade_frames` goes on the end of
+    each new loop. It needs plain samples, so it leaves a WavPack file unpacked.
     """
     data = memoryview(original)
-    is_compressed_wav = riff.magic(data) == b"RIFF" and _sample_format(list(riff.chunks(data))).is_compressed
-    if not can_hold_marks(data) or (crossfade_frames and is_compressed_wav):
-        original = _as_wav(open_recording("", data))
-    elif crossfade_frames and wavpack_blocks.is_wavpack(data):
-        original = _unpacked(data)
+    recording = open_recording("", data)
+    if can_hold_marks(data):
+        original = _with_usable_samples(data, recording, must_unpack=bool(crossfade_frames)) or original
+    else:
+        original = _as_wav(data, recording)
 
-    result = with_marks(original, marks)
+    result = with_marks(original, marks, for_grandorgue=True)
     if crossfade_frames:
         return _with_crossfades(result, marks.loops or (), crossfade_frames)
     return result
@@ -72,35 +76,63 @@ def _narrowest_width_bytes(audio: Audio) -> int:
     return _FLOAT_WIDTH_BYTES
 
 
-def _as_wav(recording: Recording) -> bytes:
-    """Convert a recording to WAV, with its loops, release marker and pitch."""
-    audio = recording.read()
+def _narrowest_format(audio: Audio, rate: int) -> SampleFormat:
+    """Choose the smallest format that loses nothing of this audio."""
     width_bytes = _narrowest_width_bytes(audio)
-    frame_bytes = recording.channels * width_bytes
-    sample_format = SampleFormat(
+    frame_bytes = len(audio) * width_bytes
+    return SampleFormat(
         tag=FLOAT if width_bytes == _FLOAT_WIDTH_BYTES else PCM,
-        channels=recording.channels,
-        rate=recording.rate,
-        bytes_per_second=recording.rate * frame_bytes,
+        channels=len(audio),
+        rate=rate,
+        bytes_per_second=rate * frame_bytes,
         frame_bytes=frame_bytes,
         bits=8 * width_bytes,
     )
+
+
+def _as_wav(data: memoryview, recording: Recording) -> bytes:
+    """Convert a file to WAV, with its loops, release marker, pitch and tags."""
+    audio = recording.read()
+    sample_format = _narrowest_format(audio, recording.rate)
     format_chunk = chunk(riff.FORMAT, SAMPLE_FORMAT.pack(*sample_format))
     audio_chunk = chunk(riff.AUDIO, _encoded(audio, sample_format))
     old_marks = Marks(
         loops=recording.loops or None, marker_frame=recording.marker_frame, pitch_note=recording.pitch_note
     )
-    return with_marks(chunk(b"RIFF", b"WAVE" + format_chunk + audio_chunk), old_marks)
+    return with_marks(chunk(b"RIFF", b"WAVE" + format_chunk + audio_chunk + tag_chunks(data)), old_marks)
 
 
-def _unpacked(data: memoryview) -> bytes:
-    """Restore the WAV file that a WavPack file was made from, with all of its chunks."""
-    header, trailer = wavpack_blocks.stored_ends(data, wavpack_blocks.read_blocks(data))
-    sample_format = _sample_format(list(riff.chunks(memoryview(header), audio_is_absent=True)))
-    audio_chunk = chunk(riff.AUDIO, _encoded(open_recording("", data).read(), sample_format))
-    # The stored bytes start with the file's header and end with the audio chunk's. Both are made afresh.
-    before_audio = header[riff.HEADER_BYTES : -riff.HEADER_BYTES]
-    return chunk(b"RIFF", before_audio + audio_chunk + trailer)
+def _with_usable_samples(data: memoryview, recording: Recording, *, must_unpack: bool) -> bytes | None:
+    """Make plain WAV of a WAV or WavPack file whose samples must be stored anew, or return None if they can stay."""
+    is_packed = wavpack_blocks.is_wavpack(data)
+    found = stored_wav(data, recording).chunks if is_packed else list(riff.chunks(data))
+    stored_format = _sample_format(found)
+    format_body = bytes(riff.first_chunk(found, riff.FORMAT).body)
+
+    if stored_format.is_compressed or _is_needlessly_wide(recording, found):
+        stored_format = _narrowest_format(recording.read(), recording.rate)
+        format_body = SAMPLE_FORMAT.pack(*stored_format)
+    elif not (is_packed and must_unpack):
+        return None
+
+    new_bodies = {riff.FORMAT: format_body, riff.AUDIO: _encoded(recording.read(), stored_format)}
+    kept = [chunk(old.name, new_bodies.get(old.name, bytes(old.body))) for old in found if not is_tag_chunk(old)]
+    return chunk(b"RIFF", b"".join([b"WAVE", *kept, tag_chunks(data)]))
+
+
+def _is_needlessly_wide(recording: Recording, found: list[riff.Chunk]) -> bool:
+    """Whether a file has 32-bit integers or 64-bit floats, which GrandOrgue refuses, but would lose nothing in less.
+
+    Many recorders store 24 bits in 32.
+    """
+    sample_format = _sample_format(found)
+    if (sample_format.tag, sample_format.width_bytes) not in _REFUSED_SAMPLES:
+        return False
+    audio = recording.read()
+    if recording.format == "WavPack":
+        # Its decoders give only single precision, in which bits past the 24th still show in each quieter sample.
+        return _narrowest_width_bytes(audio) in _INTEGER_WIDTHS_BYTES
+    return riff.first_chunk(found, riff.AUDIO).body == _encoded(audio, sample_format)
 
 
 def _with_crossfades(wav: bytes, loops: tuple[Loop, ...], crossfade_frames: int) -> bytes:

@@ -6,9 +6,11 @@ judged. symusic refuses time in frames of film and files that are cut short, and
 """
 
 import struct
+from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice
 from typing import NamedTuple
 
 from organtool import limits
@@ -27,9 +29,11 @@ _HEADER_REACH_BYTES = 256
 # An event starts with a status byte, which has its top bit set. Below 0xF0, its low four bits are the channel.
 _TOP_BIT = 0x80
 _LOW_BITS = 0x7F
+_COMMAND_BITS = 0xF0
 _CHANNEL_BITS = 0x0F
 _NOTE_OFF = 0x80
 _NOTE_ON = 0x90
+_NOTE_COMMANDS = (_NOTE_OFF, _NOTE_ON)
 _CONTROLLER = 0xB0
 _WITH_ONE_DATA_BYTE = (0xC0, 0xD0)  # a program change, and a channel's pressure
 _FIRST_SYSTEM_STATUS = 0xF0
@@ -42,7 +46,7 @@ _END_OF_TRACK = 0x2F
 _END_OF_TRACK_EVENT = b"\xff\x2f\0"
 _TEMPO = 0x51
 _TEMPO_BYTES = 3
-_LONGEST_NUMBER_BYTES = 4
+_LARGEST_NUMBER = 0x0FFFFFFF  # of ticks or bytes
 
 _SUSTAIN_PEDAL = 64
 _PEDAL_DOWN_FROM = 64  # of the controller's 0 to 127
@@ -62,6 +66,7 @@ class Kind(Enum):
 
 # Resetting all controllers (121) lifts the pedal. Each change of mode (124 to 127) also means all notes off (123).
 _KIND_OF_CONTROLLER = {120: Kind.ALL_SOUND_OFF, 121: Kind.PEDAL_UP} | dict.fromkeys(range(123, 128), Kind.ALL_KEYS_UP)
+_NEEDED_CONTROLLERS = frozenset({_SUSTAIN_PEDAL, *_KIND_OF_CONTROLLER})
 
 
 class Event(NamedTuple):
@@ -74,15 +79,14 @@ class Event(NamedTuple):
     value: int = 0  # a key's velocity, or a tempo's microseconds to a beat
 
 
-@dataclass
+@dataclass(frozen=True)
 class MidiFile:
     """The events of all tracks of a file."""
 
     division: int  # ticks to a beat; if negative, its two bytes give frames of film and ticks to a frame
-    events: list[Event] = field(default_factory=list)  # in order of time
-    notes: int = 0
-    end_tick: int = 0  # of the last event of any kind
-    breaks_off: bool = False  # a track has no proper end
+    events: list[Event]  # in order of time
+    end_tick: int  # of the last event of any kind
+    breaks_off: bool  # a track has no proper end
 
 
 class _BrokenTrackError(Exception):
@@ -99,15 +103,13 @@ def parse_midi(data: bytes) -> MidiFile:
     if not division or (file_format == _SEVERAL_SONGS_FORMAT and len(tracks) > 1):
         raise InputError("is not a single song in MIDI format 0 or 1", "Export it as format 1")
 
-    midi = MidiFile(division)
+    scanner = _Scanner()
     for track in tracks:
-        try:
-            _TrackReader(track, midi).read()
-        except (IndexError, _BrokenTrackError):
-            midi.breaks_off = True
+        scanner.scan(track)
+    events = list(map(_event, scanner.ticks, scanner.statuses, scanner.numbers, scanner.values))
     # The sort is stable, so events at one tick keep the order of the file.
-    midi.events.sort(key=lambda event: event.tick)
-    return midi
+    events.sort(key=lambda event: event.tick)
+    return MidiFile(division, events, end_tick=scanner.end_tick, breaks_off=scanner.breaks_off)
 
 
 def _unwrapped(data: bytes) -> bytes:
@@ -137,86 +139,104 @@ def _tracks(data: bytes) -> Iterator[bytes]:
             yield data[start:stop]
 
 
-class _TrackReader:
-    """The reader of one track, which adds its events to `midi`. It raises `IndexError` where the bytes run out."""
+class _Scanner:
+    """The needed messages of the tracks that have been scanned, with an item for each in four arrays.
 
-    def __init__(self, track: bytes, midi: MidiFile) -> None:
-        self._track = track
-        self._midi = midi
-        self._offset = 0
-        self._tick = 0
+    They stay plain numbers until the whole file is known to be within its limits, so that refusing one costs little.
+    """
 
-    def read(self) -> None:
-        """Read up to the event that ends the track."""
-        # An event may leave out a status that equals the last. Real files do so even across meta events.
-        running_status = None
-        has_ended = False
-        while not has_ended:
-            self._tick += self._number()
-            status = self._byte() if self._track[self._offset] & _TOP_BIT else running_status
+    def __init__(self) -> None:
+        self.ticks = array("Q")
+        self.statuses = bytearray()
+        self.numbers = bytearray()  # of a key or a controller
+        self.values = array("L")
+        self.end_tick = 0
+        self.breaks_off = False
+        self._notes = 0
+
+    def scan(self, track: bytes) -> None:
+        """Add the messages of a track, up to its end or to where it breaks off."""
+        try:
+            self._scan_to_end(iter(track))
+        except (StopIteration, _BrokenTrackError):
+            self.breaks_off = True
+
+    def _scan_to_end(self, track: Iterator[int]) -> None:
+        tick = 0
+        # A message may leave out a status that equals the last. Real files do so even across meta events.
+        status = None
+        while True:
+            tick += _number(track)
+            byte = next(track)
+            if byte >= _FIRST_SYSTEM_STATUS:
+                self.end_tick = max(self.end_tick, tick)
+                if self._scan_system_message(track, tick, byte) == _END_OF_TRACK:
+                    return
+                continue
+            if byte & _TOP_BIT:
+                status = byte
+                byte = next(track)
             if status is None:
                 raise _BrokenTrackError
-            if status < _FIRST_SYSTEM_STATUS:
-                running_status = status
-                self._read_channel_event(status)
-            elif status == _META:
-                has_ended = self._read_meta_event() == _END_OF_TRACK
-            elif status in _SYSTEM_EXCLUSIVE:
-                self._bytes(self._number())
-            else:
-                self._bytes(_SYSTEM_DATA_BYTES.get(status, 0))
-            self._midi.end_tick = max(self._midi.end_tick, self._tick)
 
-    def _read_channel_event(self, status: int) -> None:
-        command = status & ~_CHANNEL_BITS
-        channel = (status & _CHANNEL_BITS) + 1
-        # Some editors write velocities past 127.
-        number = min(self._byte(), _LOW_BITS)
-        if command in _WITH_ONE_DATA_BYTE:
-            return
-        value = min(self._byte(), _LOW_BITS)
+            command = status & _COMMAND_BITS
+            if command in _WITH_ONE_DATA_BYTE:
+                continue
+            value = next(track)
+            if command == _NOTE_ON and value:
+                self._notes += 1
+            if command in _NOTE_COMMANDS or (command == _CONTROLLER and byte in _NEEDED_CONTROLLERS):
+                self._add(tick, status, byte, value)
+            if tick > self.end_tick:
+                self.end_tick = tick
 
-        if command == _NOTE_ON and value:
-            self._midi.notes += 1
-            limits.require_within(self._midi.notes, limits.SONG_NOTES, "notes")
-            self._add(Event(self._tick, Kind.KEY_DOWN, channel, key=number, value=value))
-        elif command in (_NOTE_ON, _NOTE_OFF):
-            self._add(Event(self._tick, Kind.KEY_UP, channel, key=number))
-        elif command == _CONTROLLER and number == _SUSTAIN_PEDAL:
-            self._add(Event(self._tick, Kind.PEDAL_DOWN if value >= _PEDAL_DOWN_FROM else Kind.PEDAL_UP, channel))
-        elif command == _CONTROLLER and number in _KIND_OF_CONTROLLER:
-            self._add(Event(self._tick, _KIND_OF_CONTROLLER[number], channel))
-
-    def _read_meta_event(self) -> int:
-        """Read a meta event, and return its type. A tempo that is too short or 0 is passed over."""
-        meta_type = self._byte()
-        body = self._bytes(self._number())
+    def _scan_system_message(self, track: Iterator[int], tick: int, status: int) -> int | None:
+        """Step over a message that has no channel, but keep a usable tempo. Returns the type of a meta event."""
+        meta_type = next(track) if status == _META else None
+        has_size = status == _META or status in _SYSTEM_EXCLUSIVE
+        size = _number(track) if has_size else _SYSTEM_DATA_BYTES.get(status, 0)
+        body = bytes(islice(track, size))
         if meta_type == _TEMPO and len(body) >= _TEMPO_BYTES:
             beat_us = int.from_bytes(body[:_TEMPO_BYTES], "big")
             if beat_us:
-                self._add(Event(self._tick, Kind.TEMPO, value=beat_us))
+                self._add(tick, _META, _TEMPO, beat_us)
         return meta_type
 
-    def _add(self, event: Event) -> None:
-        self._midi.events.append(event)
-        limits.require_within(len(self._midi.events), limits.SONG_EVENTS, "events of keys, pedals and tempo")
+    def _add(self, tick: int, status: int, number: int, value: int) -> None:
+        self.ticks.append(tick)
+        self.statuses.append(status)
+        self.numbers.append(number)
+        self.values.append(value)
+        if len(self.ticks) > limits.SONG_NOTES:  # With fewer messages, neither limit can have been passed.
+            limits.require_within(self._notes, limits.SONG_NOTES, "notes")
+            limits.require_within(len(self.ticks), limits.SONG_EVENTS, "events of keys, pedals and tempo")
 
-    def _byte(self) -> int:
-        byte = self._track[self._offset]
-        self._offset += 1
-        return byte
 
-    def _bytes(self, count: int) -> bytes:
-        start = self._offset
-        self._offset += count
-        return self._track[start : self._offset]
+def _number(track: Iterator[int]) -> int:
+    """Read a number of seven bits to a byte, in which the top bit says that another byte follows."""
+    number = 0
+    byte = next(track)
+    while byte & _TOP_BIT:
+        number = (number | (byte & _LOW_BITS)) << 7
+        if number > _LARGEST_NUMBER:
+            raise _BrokenTrackError
+        byte = next(track)
+    return number | byte
 
-    def _number(self) -> int:
-        """Read a number of seven bits to a byte, in which the top bit says that another byte follows."""
-        number = 0
-        for _ in range(_LONGEST_NUMBER_BYTES):
-            byte = self._byte()
-            number = (number << 7) | (byte & _LOW_BITS)
-            if not byte & _TOP_BIT:
-                return number
-        raise _BrokenTrackError
+
+def _event(tick: int, status: int, number: int, value: int) -> Event:
+    """Say what a scanned message does."""
+    if status == _META:
+        return Event(tick, Kind.TEMPO, value=value)
+    command = status & _COMMAND_BITS
+    channel = (status & _CHANNEL_BITS) + 1
+    if command == _CONTROLLER and number == _SUSTAIN_PEDAL:
+        return Event(tick, Kind.PEDAL_DOWN if value >= _PEDAL_DOWN_FROM else Kind.PEDAL_UP, channel)
+    if command == _CONTROLLER:
+        return Event(tick, _KIND_OF_CONTROLLER[number], channel)
+
+    # Some editors write keys and velocities past 127.
+    key = min(number, _LOW_BITS)
+    if command == _NOTE_OFF or not value:
+        return Event(tick, Kind.KEY_UP, channel, key=key)
+    return Event(tick, Kind.KEY_DOWN, channel, key=key, value=min(value, _LOW_BITS))

@@ -25,14 +25,19 @@ def open_flac(name: str, data: memoryview) -> Recording:
 
 def _stored_markers(data: memoryview) -> Markers:
     """Read the markers of the WAV or AIFF file that this one was made from."""
+    found = stored_chunks(data)
+    return aiff.read_markers(found) if _application_blocks(data)[b"aiff"] else wav_markers.read_markers(found)
+
+
+def stored_chunks(data: memoryview) -> list[riff.Chunk]:
+    """Return the chunks that a FLAC file keeps of the WAV or AIFF file that it was made from."""
     blocks = _application_blocks(data)
     if blocks[b"aiff"]:
         # The first block is the file's header, and each of the others is one chunk.
-        found = [chunk for block in blocks[b"aiff"][1:] for chunk in riff.chunks(block, 0, order="big")]
-        return aiff.read_markers(found)
+        return [chunk for block in blocks[b"aiff"][1:] for chunk in riff.chunks(block, 0, order="big")]
     original = memoryview(b"".join(blocks[b"riff"]))
     offset = riff.FIRST_CHUNK_OFFSET if riff.is_wave(original) else 0
-    return wav_markers.read_markers(list(riff.chunks(original, offset, audio_is_absent=True)))
+    return list(riff.chunks(original, offset, audio_is_absent=True))
 
 
 def _application_blocks(data: memoryview) -> defaultdict[bytes, list[memoryview]]:

@@ -53,3 +53,14 @@ def open_with_libsndfile(name: str, data: memoryview, markers: Markers) -> Recor
         markers=markers,
         decode=lambda start, stop: whole_audio()[:, start:stop],
     )
+
+
+def read_tags(data: memoryview) -> dict[str, str]:
+    """Read the tags that libsndfile knows, such as "copyright". A file that it cannot open has none."""
+    import soundfile  # noqa: PLC0415 (slow to load, and plain WAV does without)
+
+    try:
+        with soundfile.SoundFile(_ForgivingStream(data)) as sound:
+            return sound.copy_metadata()
+    except soundfile.LibsndfileError:
+        return {}

@@ -38,7 +38,7 @@ def open_wav(name: str, data: memoryview) -> Recording:
     markers = read_markers(found)
     if sample_format.is_compressed:
         return open_with_libsndfile(name, data, markers)
-    value_type = _value_type(sample_format)
+    value_type = stored_value_type(sample_format)
 
     if flaw := _flaw_after(found[-1], data):
         # Without this, a damaged pipe would pass for a sound one that has no loop or no release.
@@ -60,7 +60,7 @@ def open_wav(name: str, data: memoryview) -> Recording:
     return recording
 
 
-def _value_type(sample_format: SampleFormat) -> str:
+def stored_value_type(sample_format: SampleFormat) -> str:
     """Return the NumPy type that reads the samples, or refuse a format whose sizes do not agree."""
     value_type = _VALUE_TYPES.get((sample_format.tag, sample_format.width_bytes))
     fills_frame = sample_format.width_bytes * sample_format.channels == sample_format.frame_bytes

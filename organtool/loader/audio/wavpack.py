@@ -53,7 +53,15 @@ def _rate(data: memoryview, block: Block) -> int:
 
 
 def stored_chunks(header: bytes, trailer: bytes) -> list[riff.Chunk]:
-    """Return the chunks in the two stored ends of the original file, or none if that was no WAV file."""
+    """Return the chunks in the two stored ends of the original file, or none if that was no WAV, AIFF or Wave64."""
+    if header.startswith(b"FORM"):
+        # The trailer may start with the audio's pad byte.
+        before = riff.chunks(memoryview(header), order="big")
+        after = riff.chunks(memoryview(trailer.removeprefix(b"\0")), 0, order="big")
+        return [*before, *after]
+    if header.startswith(b"riff"):
+        padding_bytes = len(trailer) % wave64.ALIGNMENT_BYTES
+        return [*wave64.chunks(memoryview(header)), *wave64.chunks(memoryview(trailer), padding_bytes)]
     original = memoryview(header + trailer)
     return list(riff.chunks(original, audio_is_absent=True)) if riff.is_wave(original) else []
 
@@ -61,18 +69,12 @@ def stored_chunks(header: bytes, trailer: bytes) -> list[riff.Chunk]:
 def _stored_markers(data: memoryview, blocks: list[Block]) -> Markers:
     """Read the markers of the WAV, AIFF or Wave64 file that this one was made from."""
     header, trailer = wavpack_blocks.stored_ends(data, blocks)
-    if header.startswith(b"FORM"):
-        # The trailer may start with the audio's pad byte.
-        before = riff.chunks(memoryview(header), order="big")
-        after = riff.chunks(memoryview(trailer.removeprefix(b"\0")), 0, order="big")
-        return aiff.read_markers([*before, *after])
-    if header.startswith(b"riff"):
-        padding_bytes = len(trailer) % wave64.ALIGNMENT_BYTES
-        before = wave64.chunks(memoryview(header))
-        after = wave64.chunks(memoryview(trailer), padding_bytes)
-        return wav_markers.read_markers([*before, *after])
-
     found = stored_chunks(header, trailer)
+    if header.startswith(b"FORM"):
+        return aiff.read_markers(found)
+    if header.startswith(b"riff"):
+        return wav_markers.read_markers(found)
+
     markers = wav_markers.read_markers(found)
     if not found:
         markers.warnings.append("the file was packed without its WAV header, so it has lost any markers")

@@ -25,6 +25,7 @@ _VERSIONS = range(0x402, 0x410 + 1)
 _UNKNOWN_FRAMES = 0xFFFFFFFF
 
 # The flags of a block.
+WIDTH_MASK = 0x3  # the bytes of a sample, less one
 MONO = 0x4
 HYBRID = 0x8
 FLOAT = 0x80
