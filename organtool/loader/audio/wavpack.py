@@ -162,7 +162,7 @@ class _PacketStream:
         if library:
             audio = wavpack_decoders.with_libwavpack(library, packet, self.channels, frames)
         else:
-            audio = wavpack_decoders.with_ffmpeg(packet, self.channels, frames)
+            audio = wavpack_decoders.with_ffmpeg(wavpack_blocks.with_channel_mask(packet), self.channels, frames)
         if audio is None:
             raise damaged(f"has damaged audio near frame {first_frame:,}")
         if not self._is_plain:

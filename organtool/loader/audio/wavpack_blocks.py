@@ -44,6 +44,7 @@ LARGE_PART_HEADER_BYTES = 4
 _TOO_MANY_PARTS = 64
 
 # The functions of the parts that are read here.
+CHANNEL_INFO = 0x0D  # the count of channels, and then a mask of their loudspeakers unless that is 0
 STORED_HEADER = 0x21  # the original WAV file, up to the body of its audio chunk
 STORED_TRAILER = 0x22  # that file after its audio
 OTHER_HEADER = 0x23  # the same two, where the original was no WAV file
@@ -74,7 +75,7 @@ class Block(NamedTuple):
     first_frame: int
     frames: int  # 0 in a block that has no audio
     flags: int
-    parts: list[Part]  # only the optional ones, as the decoder reads the others
+    parts: list[Part]  # the optional ones and the channel info; the decoder reads the others
 
 
 def is_wavpack(data: memoryview) -> bool:
@@ -130,7 +131,7 @@ def _hides_blocks(rest: memoryview) -> bool:
 
 
 def _optional_parts(data: memoryview, offset: int, block_stop: int) -> list[Part]:
-    """Walk all the parts of a block from `offset`, and return the optional ones."""
+    """Walk all the parts of a block from `offset`, and return the optional ones and the channel info."""
     parts: list[Part] = []
     for _ in range(_TOO_MANY_PARTS):
         if offset + SMALL_PART_HEADER_BYTES > block_stop:
@@ -145,7 +146,7 @@ def _optional_parts(data: memoryview, offset: int, block_stop: int) -> list[Part
         outer_stop = start + WORD_BYTES * words
         if outer_stop > block_stop:
             break
-        if part_id & _OPTIONAL_PART:
+        if part_id & _OPTIONAL_PART or part_id & _FUNCTION_MASK == CHANNEL_INFO:
             stop = outer_stop - 1 if part_id & ODD_PART and words else outer_stop
             parts.append(Part(part_id & _FUNCTION_MASK, start, stop, outer_start=offset, outer_stop=outer_stop))
         offset = outer_stop
@@ -166,6 +167,19 @@ def stored_ends(data: memoryview, blocks: list[Block]) -> tuple[bytes, bytes]:
     header = b"".join(data[part.start : part.stop] for part in _parts_for(blocks, STORED_HEADER, OTHER_HEADER))
     trailer = b"".join(data[part.start : part.stop] for part in _parts_for(blocks, STORED_TRAILER, OTHER_TRAILER))
     return header, trailer
+
+
+def with_channel_mask(packet: bytes) -> bytes:
+    """Return a packet whose channel info has a mask, without which FFmpeg refuses it. Its checksum is not mended.
+
+    A recorder's tracks belong to no loudspeakers, so their mask is 0 and is left out. The part's pad byte becomes it.
+    """
+    changed = bytearray(packet)
+    for part in _parts_for([_read_block(memoryview(packet), 0)], CHANNEL_INFO):
+        if part.stop - part.start == 1:
+            changed[part.outer_start] &= ~ODD_PART
+            changed[part.stop] = 0
+    return bytes(changed)
 
 
 def checksums(data: memoryview, block: Block) -> Iterator[tuple[Part, bytes]]:

@@ -281,3 +281,11 @@ def test_without_pyav_only_wavpack_is_refused(tmp_path, monkeypatch):
 def test_a_rate_past_the_limit_names_the_limit():
     with pytest.raises(organtool.InputError, match="768,000 Hz, outside the limits of 4,000 to 384,000 Hz"):
         opened(encoded(SAMPLE.audio, "PCM_16", rate=768_000))
+
+
+@needs("wavpack")
+@pytest.mark.parametrize("channels", [3, 5])
+def test_wavpack_whose_channels_belong_to_no_loudspeakers(channels, tmp_path):
+    # libsndfile gives these counts of channels a mask of 0.
+    wav = encoded(np.random.RandomState(0).uniform(-1, 1, (30_000, channels)), "PCM_24", "WAVEX")
+    assert np.array_equal(opened(packed(tmp_path, wav)).read(), opened(wav).read())
