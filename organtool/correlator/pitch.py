@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from organtool.arrays import Audio, Floats, Ints
-from organtool.correlator.ncc import TINY, fast_size, overlap_weights, spectrum
+from organtool.arrays import Audio, Complexes, Floats, Ints
+from organtool.correlator.ncc import TINY, fast_size, overlap_weights, power_spectrum, spectrum
 from organtool.correlator.period import LOWEST_HZ, SEGMENT_S, measure_period
+from organtool.correlator.tremulant import mean_bin_with_tremulant
 from organtool.sounds import spread_positions
 
 # Only so much from the middle of a sustain is measured. That bounds the time, and gives bins a quarter hertz apart.
@@ -50,6 +51,8 @@ _DRIFT_SEGMENT_PERIODS = 4
 _SHORTEST_DRIFT_S = 0.04
 # The purity is gathered from this share of a harmonic's frequency on each side, which holds a deep tremulant.
 _HARMONIC_WIDTH = 0.045
+# In the bass that is less than the speed of a tremulant, whose lines then need this much.
+_TREMULANT_REACH_HZ = 9.0
 # The pitch may have been measured at one of these harmonics of the lowest rank.
 _MEASURED_HARMONICS = (1, 2, 3, 4, 6, 8)
 # Higher harmonics hold little power, even in a reed.
@@ -63,7 +66,7 @@ class Pitch:
     hz: float
     others_hz: tuple[float, ...]  # octaves and twelfths at which there is a partial too
     is_clear: bool  # all segments of the sustain agree on it, or all but one
-    drift_cents: float = 0.0  # how far the segments stray from it, leaving out the worst one and leaps of a chorus
+    drift_cents: float = 0.0  # how far the segments stray, leaving out the worst one and the leaps of a chorus
     purity: float = 1.0  # about the share of the power that lies in its harmonics: 0 for a noise, and 1 for a pipe
 
 
@@ -77,7 +80,9 @@ def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
     trimmed_frames = max(sustain.shape[1] - int(_LONGEST_S * rate), 0) // 2
     sustain = sustain[:, trimmed_frames : sustain.shape[1] - trimmed_frames]
     segment_periods = _segment_periods(sustain, rate)
-    power, bin_hz = _power_spectrum(sustain, rate)
+    bins, bin_hz = _spectrum(sustain, rate)
+    power = power_spectrum(bins)
+    power /= power.sum() + TINY  # each bin's share
 
     periods = sorted(period for period in segment_periods if period)
     if len(periods) > len(segment_periods) / 2:
@@ -91,7 +96,12 @@ def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
         rough_hz = lowest_bin * bin_hz
         is_clear = False
 
-    hz = _refined_bin(power, rough_hz / bin_hz) * bin_hz
+    pitch_bin = _refined_bin(power, rough_hz / bin_hz)
+    least_reach_bins = _LEAST_WIDTH_BINS
+    if mean_bin := mean_bin_with_tremulant(bins, power, pitch_bin, bin_hz):
+        pitch_bin = mean_bin
+        least_reach_bins = max(_TREMULANT_REACH_HZ / bin_hz, _LEAST_WIDTH_BINS)
+    hz = pitch_bin * bin_hz
     if sustain.shape[1] < 3 * SEGMENT_S * rate:
         # The segments overlap so much that they would hide a glide.
         periods = _periods_for_drift(sustain, rate, rate / hz)
@@ -101,8 +111,8 @@ def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
         hz,
         others_hz,
         is_clear,
-        drift_cents=_drift_cents(periods, rate / hz),
-        purity=_purity(power, hz / bin_hz),
+        drift_cents=_drift_cents(periods),
+        purity=_purity(power, pitch_bin, least_reach_bins),
     )
 
 
@@ -123,17 +133,18 @@ def _periods_for_drift(sustain: Audio, rate: int, period_frames: float) -> list[
     return [period for period in periods if period]
 
 
-def _drift_cents(periods: list[float], period_frames: float) -> float:
-    """Measure how far the second worst of `periods` is from `period_frames`. The worst may be due to a knock."""
+def _drift_cents(periods: list[float]) -> float:
+    """Measure how far the second worst of `periods` is from their median. The worst may be due to a knock."""
     if not periods:
         return 0.0
-    octaves_off = abs(np.log2(np.array(periods) / period_frames))
+    median_period = sorted(periods)[len(periods) // 2]
+    octaves_off = abs(np.log2(np.array(periods) / median_period))
     octaves_from_leap = abs(octaves_off[:, None] - np.log2(_CHORUS_RATIOS)).min(1)
     worst_two = np.sort(octaves_from_leap)[-2:]
     return float(1200 * worst_two[0])
 
 
-def _purity(power: Floats, pitch_bin: float) -> float:
+def _purity(power: Floats, pitch_bin: float, least_reach_bins: float) -> float:
     """Measure the share of the power in the harmonics of a pitch, less that in as many bins beside them."""
     power_below = np.cumsum(power, dtype=float)
 
@@ -147,21 +158,23 @@ def _purity(power: Floats, pitch_bin: float) -> float:
         spacing_bins = pitch_bin / measured_harmonic
         centres = spacing_bins * np.arange(1, _COUNTED_HARMONICS + 1)
         # With their surroundings, the harmonics may fill the spectrum but must not overlap.
-        reaches = np.minimum(np.maximum(_HARMONIC_WIDTH * centres, _LEAST_WIDTH_BINS), spacing_bins / 4)
+        reaches = np.minimum(np.maximum(_HARMONIC_WIDTH * centres, least_reach_bins), spacing_bins / 4)
         inside = power_within(centres, reaches)
         beside = power_within(centres, 2 * reaches) - inside
         purity = max(purity, inside - beside)
     return purity
 
 
-def _power_spectrum(sustain: Audio, rate: int) -> tuple[Floats, float]:
-    """Give each bin's share of the power of all channels, shaped (bins,), and the width of a bin in hertz."""
+def _spectrum(sustain: Audio, rate: int) -> tuple[Complexes, float]:
+    """Give the spectrum of a sustain, shaped (channels, bins), and the width of a bin in hertz."""
     frames = sustain.shape[1]
     size = fast_size(frames)
     centred = sustain - sustain.mean(1, keepdims=True)
     sine_window = overlap_weights(frames) ** 0.5
-    power = np.square(abs(spectrum(centred * sine_window, size))).sum(0)
-    return power / (power.sum() + TINY), rate / size
+    # The sustain goes in the middle of the padding, where `tremulant.py` gives it the most weight.
+    before_frames = (size - frames) // 2
+    padded = np.pad(centred * sine_window, ((0, 0), (before_frames, size - frames - before_frames)))
+    return spectrum(padded, size), rate / size
 
 
 def _bins_round(power: Floats, centre_bin: float, width: float = _PARTIAL_WIDTH) -> Ints:
@@ -185,7 +198,7 @@ def _stands_out(power: Floats, centre_bin: float) -> bool:
 def _refined_bin(power: Floats, rough_bin: float) -> float:
     """Refine a fundamental by the centres of gravity of its lower partials, each weighted by its amplitude.
 
-    For a tremulant or a celeste, a centre of gravity is the middle of the pitches that sound.
+    For a celeste, a centre of gravity is the middle of the pitches that sound.
     """
     weighted_sum = 0.0
     total_weight = 0.0

@@ -33,6 +33,9 @@ _BRIEF_GAP_S = 0.15
 # or a loud blower keeps the gap between them shallow.
 _LONGEST_TROUGH_S = 1.5
 _DEEPEST_TROUGH_DB = 24.0
+# A note's last fall is compared with so many of its troughs, and repeats one while within this share of full amplitude.
+_COMPARED_TROUGHS = 3
+_REPEAT_TOLERANCE = 0.08
 
 # A sound sags if its last third is this much below its first. That must be less than `_SOUNDING_DB`, where it ends.
 _SAGGING_DB = 4.5
@@ -109,6 +112,7 @@ def shape_of_levels(audio: Audio, rate: int, levels_db: Floats) -> Shape:
         levels_db = _without_noise_db(levels_db, noise_db)
     full_db = _full_level_db(levels_db)
     note = max(_sounding_runs(levels_db, full_db), key=lambda run: run.blocks)
+    note = _through_last_beat(note, levels_db, full_db)
 
     quiet_blocks = np.flatnonzero(levels_db[: note.start] < full_db - _ONSET_DB)
     onset_block = int(quiet_blocks[-1]) + 1 if len(quiet_blocks) else 0
@@ -220,6 +224,24 @@ def _continues_after_gap(piece: _Run, gap_db: Floats, full_db: float) -> bool:
     is_trough_of_beat = gap_s < _LONGEST_TROUGH_S and gap_db.min() > full_db - _DEEPEST_TROUGH_DB
     is_longer_than_thump = piece.blocks * BLOCK_S > _LONGEST_THUMP_S
     return is_trough_of_beat and is_longer_than_thump
+
+
+def _through_last_beat(note: _Run, levels_db: Floats, full_db: float) -> _Run:
+    """Lengthen a note for as long as its last fall repeats the trough of an earlier beat.
+
+    Its key may have been let go in that trough, or too soon after it for the level to count as sounding again.
+    """
+    is_sounding = levels_db[note.start : note.stop] > full_db - _SOUNDING_DB
+    trough_starts = note.start + 1 + np.flatnonzero(is_sounding[:-1] & ~is_sounding[1:])
+    amplitudes = 10 ** ((levels_db - full_db) / 20)
+    last_fall = amplitudes[note.stop :]
+
+    repeated_blocks = 0
+    for start in trough_starts[-_COMPARED_TROUGHS:].tolist():
+        earlier = amplitudes[start : min(note.stop, start + len(last_fall))]
+        differs = abs(last_fall[: len(earlier)] - earlier) > _REPEAT_TOLERANCE
+        repeated_blocks = max(repeated_blocks, int(differs.argmax()) if differs.any() else len(earlier))
+    return _Run(note.start, note.stop + repeated_blocks)
 
 
 def _sags(levels_db: Floats) -> bool:
