@@ -153,7 +153,7 @@ def _middle_without_knocks(audio: Audio, rate: int, levels_db: Floats, shape: Sh
 
 def _starts_in_mid_wave(audio: Audio, rate: int, shape: Shape) -> bool:
     """Tell whether a sound is there from the very first frame. Even a struck note rises from rest."""
-    if shape.onset_frame > 0 or not shape.starts_abruptly:
+    if not shape.starts_abruptly:
         return False
     opening = audio[:, : rate // 20]
     first_frame = opening[:, 0] - opening.mean(1)
@@ -163,7 +163,7 @@ def _starts_in_mid_wave(audio: Audio, rate: int, shape: Shape) -> bool:
 def _is_hum(pitch: Pitch, shape: Shape) -> bool:
     """Tell whether a pitch is more likely that of a machine: at that of the mains, or without a start and an end."""
     is_at_mains = any(abs(pitch.hz / hum_hz - 1) < _HUM_TOLERANCE for hum_hz in _HUM_HZ)
-    is_endless = shape.starts_abruptly and shape.onset_frame == 0 and shape.is_cut
+    is_endless = shape.starts_abruptly and shape.is_cut
     if is_at_mains and is_endless:
         return True
     return (is_at_mains or is_endless) and pitch.purity < _SURE_PURITY

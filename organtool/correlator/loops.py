@@ -130,12 +130,12 @@ class _SeamSearch:
         start_levels = np.sqrt(start_energies + TINY)  # (starts,)
         end_levels = np.sqrt(energy(round_ends, self._weights)).astype(np.float32)  # (ends,)
 
-        # Where several starts offer the same length, the cost at the last of them stands.
         cost_by_length: dict[int, float] = {}
         for start, correlation, start_level in zip(tried_starts, correlations, start_levels, strict=True):
             # This is the difference ratio, written in terms of the correlation and the two levels.
             ratios = 2 - 4 * correlation / (start_level / end_levels + end_levels / start_level)
-            cost_by_length |= self._cheapest_lengths_from(start, ratios)
+            for length, cost in self._cheapest_lengths_from(start, ratios).items():
+                cost_by_length[length] = min(cost, cost_by_length.get(length, math.inf))
         return sorted(cost_by_length, key=lambda length: cost_by_length[length])[:_TRIED_LENGTHS]
 
     def _cheapest_lengths_from(self, start: int, ratios: Floats) -> dict[int, float]:

@@ -57,6 +57,8 @@ _TREMULANT_REACH_HZ = 9.0
 _MEASURED_HARMONICS = (1, 2, 3, 4, 6, 8)
 # Higher harmonics hold little power, even in a reed.
 _COUNTED_HARMONICS = 64
+# A pitch that leaves more of the power unexplained may be that of one strong, high partial.
+_CLEAR_PURITY = 0.8
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Pitch:
 
     hz: float
     others_hz: tuple[float, ...]  # octaves and twelfths at which there is a partial too
-    is_clear: bool  # all segments of the sustain agree on it, or all but one
+    is_clear: bool  # all segments agree on it, or all but one, and its harmonics hold most power
     drift_cents: float = 0.0  # how far the segments stray, leaving out the worst one and the leaps of a chorus
     purity: float = 1.0  # about the share of the power that lies in its harmonics: 0 for a noise, and 1 for a pipe
 
@@ -107,13 +109,8 @@ def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
         periods = _periods_for_drift(sustain, rate, rate / hz)
     related_hz = [hz * ratio for ratio in _OTHER_RATIOS]
     others_hz = tuple(other for other in related_hz if other > LOWEST_HZ and _stands_out(power, other / bin_hz))
-    return Pitch(
-        hz,
-        others_hz,
-        is_clear,
-        drift_cents=_drift_cents(periods),
-        purity=_purity(power, pitch_bin, least_reach_bins),
-    )
+    purity = _purity(power, pitch_bin, least_reach_bins)
+    return Pitch(hz, others_hz, is_clear and purity > _CLEAR_PURITY, drift_cents=_drift_cents(periods), purity=purity)
 
 
 def _segment_periods(sustain: Audio, rate: int) -> list[float | None]:

@@ -35,6 +35,7 @@ _LONGEST_TROUGH_S = 1.5
 _DEEPEST_TROUGH_DB = 24.0
 # A note's last fall is compared with so many of its troughs, and repeats one while within this share of full amplitude.
 _COMPARED_TROUGHS = 3
+_COMPARED_CREST_S = 0.3
 _REPEAT_TOLERANCE = 0.08
 
 # A sound sags if its last third is this much below its first. That must be less than `_SOUNDING_DB`, where it ends.
@@ -112,6 +113,7 @@ def shape_of_levels(audio: Audio, rate: int, levels_db: Floats) -> Shape:
         levels_db = _without_noise_db(levels_db, noise_db)
     full_db = _full_level_db(levels_db)
     note = max(_sounding_runs(levels_db, full_db), key=lambda run: run.blocks)
+    sags = _sags(levels_db[note.start : note.stop])
     note = _through_last_beat(note, levels_db, full_db)
 
     quiet_blocks = np.flatnonzero(levels_db[: note.start] < full_db - _ONSET_DB)
@@ -122,8 +124,8 @@ def shape_of_levels(audio: Audio, rate: int, levels_db: Floats) -> Shape:
         onset_frame=onset_block * block_frames,
         fallen_frame=note.stop * block_frames,
         is_cut=after_note_s < _FADE_OUT_S,
-        starts_abruptly=starts_abruptly(audio, rate),
-        sags=_sags(levels_db[note.start : note.stop]),
+        starts_abruptly=onset_block == 0 and starts_abruptly(audio, rate),
+        sags=sags,
         above_noise_db=None if noise_db is None else full_db - noise_db,
     )
 
@@ -234,13 +236,17 @@ def _through_last_beat(note: _Run, levels_db: Floats, full_db: float) -> _Run:
     is_sounding = levels_db[note.start : note.stop] > full_db - _SOUNDING_DB
     trough_starts = note.start + 1 + np.flatnonzero(is_sounding[:-1] & ~is_sounding[1:])
     amplitudes = 10 ** ((levels_db - full_db) / 20)
-    last_fall = amplitudes[note.stop :]
+    # A room's level wanders too, and may fall alike by chance. In a beat, the crests before the falls are also alike.
+    crest_blocks = int(_COMPARED_CREST_S / BLOCK_S)
+    trough_starts = trough_starts[trough_starts >= note.start + crest_blocks]
+    last_beat = amplitudes[max(note.stop - crest_blocks, 0) :]
 
     repeated_blocks = 0
     for start in trough_starts[-_COMPARED_TROUGHS:].tolist():
-        earlier = amplitudes[start : min(note.stop, start + len(last_fall))]
-        differs = abs(last_fall[: len(earlier)] - earlier) > _REPEAT_TOLERANCE
-        repeated_blocks = max(repeated_blocks, int(differs.argmax()) if differs.any() else len(earlier))
+        earlier = amplitudes[start - crest_blocks : note.stop][: len(last_beat)]
+        differs = abs(last_beat[: len(earlier)] - earlier) > _REPEAT_TOLERANCE
+        alike_blocks = int(differs.argmax()) if differs.any() else len(earlier)
+        repeated_blocks = max(repeated_blocks, alike_blocks - crest_blocks)
     return _Run(note.start, note.stop + repeated_blocks)
 
 

@@ -1,21 +1,25 @@
 """Decide the loops, the release marker and the pitch of one recording.
 
-`find_marks` first decides what the recording is. A release gets a marker, a held note gets all three, and anything
-else is left alone, with the reason. Nothing is written here.
+`find_marks` first asks `correlator/kinds.py` what the recording holds. A held note gets all three, and a file that its
+set plays as a release gets a marker. `reasons.py` says why anything else is left alone. Nothing is written here.
 """
 
 from dataclasses import dataclass, field
 
 from organtool.arrays import Audio
+from organtool.correlator.cut_end import find_stop_before_cut
 from organtool.correlator.fits import Fits
+from organtool.correlator.kinds import Sound, classify, release_pitch
 from organtool.correlator.loops import Seam
 from organtool.correlator.ncc import mismatch_db
 from organtool.correlator.note_end import find_note_end
-from organtool.correlator.pitch import Pitch, measure_pitch
-from organtool.correlator.shape import SHORTEST_LOOPED_S, Shape, find_shape
+from organtool.correlator.pitch import Pitch
+from organtool.correlator.shape import Shape
+from organtool.correlator.short_note_end import find_short_note_end
 from organtool.correlator.speech_end import find_speech_end
 from organtool.editor.marks import Marks
 from organtool.loader.audio.recording import Recording
+from organtool.mender import reasons
 from organtool.mender.loops import Sustain, choose_loops, hiding_crossfade_ms, replace_loop
 from organtool.settings import USUAL_LEAD_IN_S, search_frames, usual_fade_frames
 from organtool.sounds import Loop, Tail, looped_note, spread_positions
@@ -24,12 +28,14 @@ from organtool.sounds import Loop, Tail, looped_note, spread_positions
 _FADED_END_S = 0.03
 # A release that falls sooner than this holds too little of its note for `find_note_end` to compare with.
 _SHORTEST_HELD_BEFORE_RELEASE_S = 0.36
+# So does a note with its speech that sounds for less than this, as the room has not filled yet.
+_LONGEST_SHORT_NOTE_S = 1.0
 # A new marker whose joint is worse than this is pointed out to the user. `check` warns of a late marker from here too.
 _POOR_JOINT_DB = -10.0
 # The joint's mismatch is the mean of so many key-offs: four phases of the pipe, at four places in the sustain.
 _JOINT_KEY_OFFS = 16
-
-_TOO_SHORT = "it is too short to loop"
+# A noise that is nearer to the note than this is pointed out, as it comes round with every loop.
+_LOUD_NOISE_DB = 15.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class MarkRequest:
     is_release: bool = False  # by its folder or the definition
     may_loop: bool = True
     may_have_marker: bool = True
+    has_other_releases: bool = False  # its pipe has releases in files of their own
 
 
 @dataclass
@@ -62,7 +69,7 @@ class Marking:
 
 
 @dataclass(frozen=True)
-class _Sound:
+class _Note:
     """A recording that has a pitch, with what has been measured of it."""
 
     recording: Recording
@@ -82,94 +89,78 @@ class _Sound:
 def find_marks(recording: Recording, wanted: MarkRequest) -> Marking:
     """Propose the marks that a recording lacks, and those that `wanted` asks to replace."""
     audio = recording.read()
-    rate = recording.rate
-    shape = find_shape(audio, rate)
-    if not shape:
-        # `find_shape` also gives up on less than a tenth of a second.
-        return Marking(reason="it is silent" if recording.frames > rate // 10 else _TOO_SHORT)
+    sound = classify(audio, recording.rate)
+    if wanted.is_release and not recording.loops:
+        return _mark_release(recording, audio, sound, wanted)
 
-    is_release = _is_release(recording, shape, wanted)
-    pitch = measure_pitch(_pitched_stretch(audio, rate, shape, is_release=is_release), rate)
-    if not pitch:
-        return Marking(reason="it is a noise, without a pitch")
-    sound = _Sound(recording, audio, shape, period_frames=rate / pitch.hz)
-    if is_release:
-        return _mark_release(sound, wanted)
+    reason = reasons.reason_to_leave_note(sound, recording.frames, recording.rate, has_loops=bool(recording.loops))
+    if not reason and not wanted.new_loops and reasons.has_silent_loop(audio, sound, recording.loops):
+        reason = reasons.SILENT_LOOP
+    if reason:
+        return Marking(reason=reason)
 
-    if not recording.loops and shape.is_brief(rate):
-        is_short = shape.sounding_frames < SHORTEST_LOOPED_S * rate
-        return Marking(reason=_TOO_SHORT if is_short else "it dies away, with no steady stretch")
-
-    marking = _mark_held_note(sound, wanted)
-    marking.pitch = pitch
+    assert sound.shape
+    assert sound.pitch
+    note = _Note(recording, audio, sound.shape, period_frames=recording.rate / sound.pitch.hz)
+    marking = _mark_held_note(note, wanted)
+    marking.pitch = sound.pitch
     if not marking.reason:
         marking.wants_pitch = wanted.new_pitch or recording.pitch_note is None
     return marking
-
-
-def _is_release(recording: Recording, shape: Shape, wanted: MarkRequest) -> bool:
-    """Tell whether a recording is only a release, by its place in the set or by its sound. One with loops never is."""
-    if recording.loops:
-        return False
-    sounds_like_release = shape.starts_abruptly and shape.is_brief(recording.rate) and not shape.is_cut
-    return wanted.is_release or sounds_like_release
-
-
-def _pitched_stretch(audio: Audio, rate: int, shape: Shape, *, is_release: bool) -> Audio:
-    """Cut out the stretch in which to measure the pitch."""
-    if is_release:
-        # A release may fall at once, but a bass pipe needs an eighth of a second to repeat.
-        return audio[:, : max(shape.fallen_frame, rate // 8)]
-    start, stop = shape.middle
-    return audio[:, start:stop]
 
 
 def _wants_marker(recording: Recording, wanted: MarkRequest) -> bool:
     return wanted.may_have_marker and (recording.marker_frame is None or wanted.new_marker)
 
 
-def _mark_release(sound: _Sound, wanted: MarkRequest) -> Marking:
-    """Propose the marker of a file that is only a release."""
-    if not _wants_marker(sound.recording, wanted):
+def _mark_release(recording: Recording, audio: Audio, sound: Sound, wanted: MarkRequest) -> Marking:
+    """Propose the marker of a file that its set plays as a release."""
+    if not _wants_marker(recording, wanted):
         return Marking()
-    if sound.shape.is_cut:
-        return Marking(reason="it never dies away, so it is no release")
-    marker_frame = _release_start(sound)
-    if marker_frame == sound.recording.marker_frame:
+    if reason := reasons.reason_to_leave_release(sound, recording.frames, recording.rate):
+        return Marking(reason=reason)
+    assert sound.shape
+    pitch = sound.pitch or release_pitch(audio, recording.rate, sound.shape)
+    if not pitch:
+        return Marking(reason=reasons.NOISE)
+    marker_frame = _release_start(_Note(recording, audio, sound.shape, period_frames=recording.rate / pitch.hz))
+    if marker_frame == recording.marker_frame:
         return Marking()
     return Marking(Marks(marker_frame=marker_frame))
 
 
-def _release_start(sound: _Sound) -> int:
+def _release_start(note: _Note) -> int:
     """Find where the release itself starts, in a file that may hold some of its note first."""
-    shape = sound.shape
+    shape = note.shape
     if not shape.starts_abruptly:
         # The file holds the speech too.
+        if shape.sags or shape.sounding_frames < _LONGEST_SHORT_NOTE_S * note.rate:
+            return find_short_note_end(note.audio, note.rate, note.period_frames, shape)
         steady_frame, _ = shape.middle
-        return sound.end_frame(steady_frame)
-    falls_at_once = shape.sags or shape.fallen_frame < _SHORTEST_HELD_BEFORE_RELEASE_S * sound.rate
+        return note.end_frame(steady_frame)
+    falls_at_once = shape.sags or shape.fallen_frame < _SHORTEST_HELD_BEFORE_RELEASE_S * note.rate
     if falls_at_once:
         # The file was cut where its note ends.
         return shape.onset_frame
-    return sound.end_frame(steady_frame=shape.onset_frame)
+    return note.end_frame(steady_frame=shape.onset_frame)
 
 
-def _mark_held_note(sound: _Sound, wanted: MarkRequest) -> Marking:
+def _mark_held_note(note: _Note, wanted: MarkRequest) -> Marking:
     """Propose the loops and the marker of a held note. The marker comes first, since the loops must end before it."""
-    recording = sound.recording
-    steady = _steady_frames(sound)
+    recording = note.recording
+    steady, has_end = _steady_frames(note, wanted)
     marker_frame = recording.marker_frame
     if _wants_marker(recording, wanted):
         # A note that is cut off has no release, so it loses any marker that it had.
-        marker_frame = None if sound.shape.is_cut else steady.stop
-    sustain = _sustain_before_marker(sound, steady, marker_frame)
+        marker_frame = steady.stop if has_end else None
+    sustain = _sustain_before_marker(note, steady, marker_frame)
 
     marking = Marking()
     loops = recording.loops
     if wanted.may_loop and (wanted.new_loops or not loops):
         marking.seams = choose_loops(sustain, wanted.most_loops)
         if not marking.seams:
-            return Marking(reason=_TOO_SHORT)
+            return Marking(reason=reasons.TOO_SHORT)
         loops = tuple(seam.loop for seam in marking.seams)
     elif wanted.may_loop:
         repaired, marking.seams = _repair_loops(sustain, loops, _loops_to_replace(loops, marker_frame, wanted))
@@ -187,35 +178,54 @@ def _mark_held_note(sound: _Sound, wanted: MarkRequest) -> Marking:
 
     marking.marks = _changed_marks(recording, loops, marker_frame)
     if loops and marking.marks.marker_frame is not None:
-        marking.joint_db = _joint_db(sound, loops, marking.marks.marker_frame)
+        marking.joint_db = _joint_db(note, loops, marking.marks.marker_frame)
         if marking.joint_db > _POOR_JOINT_DB:
             marking.doubts.append("the note keeps changing, so its end is hard to tell")
+    marking.doubts += _doubts_about_recording(note, marking.marks, wanted, marker_frame)
     return marking
 
 
-def _steady_frames(sound: _Sound) -> range:
-    """Find the frames from the end of the speech to the end of the note, or to where it is cut off."""
-    shape = sound.shape
-    start = find_speech_end(sound.audio, sound.rate, sound.period_frames, shape.onset_frame, shape.fallen_frame)
-    if shape.is_cut:
-        return range(start, min(shape.fallen_frame, sound.recording.frames - int(_FADED_END_S * sound.rate)))
-    return range(start, sound.end_frame(steady_frame=start))
+def _doubts_about_recording(note: _Note, marks: Marks, wanted: MarkRequest, marker_frame: int | None) -> list[str]:
+    """Name what limits the new `marks` of a note, whose marker is to be at `marker_frame`."""
+    doubts = []
+    if note.shape.is_cut and marks.marker_frame is not None:
+        release_ms = 1000 * (note.recording.frames - marks.marker_frame) // note.rate
+        doubts.append(f"the file ends {release_ms} ms after the marker, so its release is cut short")
+    if marks and marker_frame is None and wanted.may_have_marker and not wanted.has_other_releases:
+        doubts.append("the file ends while the note still sounds, so it gets no release marker")
+    above_noise_db = note.shape.above_noise_db
+    if marks.loops and above_noise_db is not None and above_noise_db < _LOUD_NOISE_DB:
+        doubts.append(f"a noise, such as the blower, is only {above_noise_db:.0f} dB below the note")
+    return doubts
 
 
-def _sustain_before_marker(sound: _Sound, steady: range, marker_frame: int | None) -> Sustain:
+def _steady_frames(note: _Note, wanted: MarkRequest) -> tuple[range, bool]:
+    """Find the frames from the end of the speech to the end of the note, and tell whether a release follows them."""
+    shape = note.shape
+    start = find_speech_end(note.audio, note.rate, note.period_frames, shape.onset_frame, shape.fallen_frame)
+    if not shape.is_cut:
+        return range(start, note.end_frame(steady_frame=start)), True
+    stop_frame = find_stop_before_cut(note.audio, note.rate, note.period_frames, start)
+    if stop_frame is None:
+        return range(start, min(shape.fallen_frame, note.recording.frames - int(_FADED_END_S * note.rate))), False
+    # So little of a release is better than none, but must not be played in place of a whole one.
+    return range(start, min(stop_frame, note.end_frame(steady_frame=start))), not wanted.has_other_releases
+
+
+def _sustain_before_marker(note: _Note, steady: range, marker_frame: int | None) -> Sustain:
     """Give the part of the steady frames in which loops may lie."""
     stop_frame = steady.stop
     margin_frames = 0
     if marker_frame is not None:
         stop_frame = min(steady.stop, marker_frame)
         # The margin leaves `fix` and a lead-in room to start the release earlier. It takes at most an eighth of a note.
-        half_fade_frames = usual_fade_frames(sound.period_frames, sound.rate) // 2
-        lead_in_frames = int(USUAL_LEAD_IN_S * sound.rate)
+        half_fade_frames = usual_fade_frames(note.period_frames, note.rate) // 2
+        lead_in_frames = int(USUAL_LEAD_IN_S * note.rate)
         margin_frames = min(lead_in_frames + half_fade_frames, (steady.stop - steady.start) // 8)
     return Sustain(
-        sound.audio,
-        sound.rate,
-        sound.period_frames,
+        note.audio,
+        note.rate,
+        note.period_frames,
         start_frame=steady.start,
         stop_frame=stop_frame,
         end_margin_frames=margin_frames,
@@ -268,15 +278,15 @@ def _changed_marks(recording: Recording, loops: tuple[Loop, ...], marker_frame: 
     )
 
 
-def _joint_db(sound: _Sound, loops: tuple[Loop, ...], marker_frame: int) -> float:
+def _joint_db(note: _Note, loops: tuple[Loop, ...], marker_frame: int) -> float:
     """Measure the mean mismatch of key-offs in the loops, each with its best entry after the marker."""
-    note = looped_note(sound.audio, sound.rate, loops)
-    last_entry = marker_frame + search_frames(sound.period_frames, sound.rate)
+    looped = looped_note(note.audio, note.rate, loops)
+    last_entry = marker_frame + search_frames(note.period_frames, note.rate)
     fits = Fits(
-        note,
-        Tail(sound.audio, sound.rate, marker_frame),
-        positions=spread_positions(note.sustain_frame, note.frames, _JOINT_KEY_OFFS, sound.period_frames),
-        window_frames=usual_fade_frames(sound.period_frames, sound.rate),
+        looped,
+        Tail(note.audio, note.rate, marker_frame),
+        positions=spread_positions(looped.sustain_frame, looped.frames, _JOINT_KEY_OFFS, note.period_frames),
+        window_frames=usual_fade_frames(note.period_frames, note.rate),
         first_frame=marker_frame,
         last_frame=last_entry,
     )

@@ -96,5 +96,8 @@ def _propose_marks(groups: list[Group], workers: Workers) -> list[Proposal]:
     for tasks in tasks_by_group:
         results = list(islice(remaining, len(tasks)))
         remarks = [str(marked.problem) for marked in results if marked.problem]
+        remarks += [
+            f"Left: {marked.task.file.name}: {marked.marking.reason}." for marked in results if marked.marking.reason
+        ]
         proposals.append(Proposal(Decision(State.ACCEPTED, marks_by_file(results)), remarks))
     return proposals

@@ -4,6 +4,7 @@
 module knows what the set and the options ask of a file. `mender/marking.py` knows how to find it in the sound.
 """
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -57,6 +58,12 @@ class MarkTask:
         """Whether the file is the release of a pipe that has no attack. It then stands as the attack of its joint."""
         pipe = self.joints[0].pipe
         return pipe is not None and not pipe.attacks
+
+    @property
+    def has_release_files(self) -> bool:
+        """Whether the file's pipe has releases in files of their own."""
+        pipe = self.joints[0].pipe
+        return pipe is not None and any(not release.embedded for release in pipe.releases)
 
     @property
     def place(self) -> Place:
@@ -174,7 +181,7 @@ def mark_file(options: MarkOptions, task: MarkTask) -> MarkedFile:
 def settle_pitches(marked: list[MarkedFile]) -> None:
     """Add a pitch to the marks of each file that wants one, once its rank has settled the octave."""
     files_by_rank = defaultdict(list)
-    for file in marked:
+    for file in sorted(marked, key=_counting_order):
         if file.marking.pitch:
             files_by_rank[file.task.place.rank].append(file)
     for files in files_by_rank.values():
@@ -186,6 +193,12 @@ def settle_pitches(marked: list[MarkedFile]) -> None:
                 marking.marks = replace(marking.marks, pitch_note=settled.note)
                 if settled.doubt:
                     marking.doubts.append(settled.doubt)
+
+
+def _counting_order(file: MarkedFile) -> list[str | int]:
+    """Give a sort key for which the numbers in a name count, so that 9 comes before 10."""
+    parts = re.split("([0-9]+)", file.task.file.name.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
 def _mark(options: MarkOptions, task: MarkTask) -> MarkedFile:
@@ -206,7 +219,7 @@ def _mark(options: MarkOptions, task: MarkTask) -> MarkedFile:
         rate=recording.rate,
         needs_wav=not can_hold_marks(content),
         is_packed=recording.format == "WavPack",
-        repaired=sorted({fault.code for fault in faults}),
+        repaired=sorted({fault.code for fault in faults if _is_mended(fault, marking)}),
         crossfaded=options.crossfade and bool(marking.crossfade_ms),
     )
 
@@ -224,7 +237,18 @@ def _wanted(options: MarkOptions, task: MarkTask, recording: Recording, faults: 
         is_release=not task.is_attack,
         may_loop=not task.joints[0].attack.loops,  # the definition's loops would override any in the file
         may_have_marker=not _would_cue_add_a_release(task, recording),
+        has_other_releases=task.has_release_files,
     )
+
+
+def _is_mended(fault: Finding, marking: Marking) -> bool:
+    """Tell whether the new marks replace what a finding of `check` is about."""
+    marks = marking.marks
+    if fault.code == "pitch-tag":
+        return marking.wants_pitch
+    if fault.loop and fault.code not in _MARKER_FAULTS:
+        return marks.loops is not None and fault.loop not in marks.loops
+    return marks.loops is not None or marks.marker_frame is not None or marks.drops_marker
 
 
 def _would_cue_add_a_release(task: MarkTask, recording: Recording) -> bool:
@@ -233,8 +257,7 @@ def _would_cue_add_a_release(task: MarkTask, recording: Recording) -> bool:
     if not pipe or not task.is_attack or recording.marker_frame is not None:
         return False
     has_definition = any(release.is_defined for release in pipe.releases)
-    has_release_files = any(not release.embedded for release in pipe.releases)
-    return has_definition and has_release_files
+    return has_definition and task.has_release_files
 
 
 def _is_overridden_by_definition(task: MarkTask) -> bool:
