@@ -10,8 +10,8 @@ from organtool.correlator.pitch import hz_note
 from organtool.joint_audio import JointAudio
 from organtool.loader.audio.recording import Recording, note_hz
 from organtool.loader.model import Pipe
-from organtool.measures.seams import seam_faults
-from organtool.sounds import Note
+from organtool.measures.seams import seam_faults, unclean_seam
+from organtool.sounds import Loop, Note, last_loop
 
 # Within half a semitone, a tag still names the right note.
 _PITCH_TOLERANCE_CENTS = 50.0
@@ -20,11 +20,23 @@ _MOST_POWER_BELOW_TAG = 0.05
 # Clearly below is under this share of the tag's frequency, which leaves out the skirt of the tagged partial itself.
 _CLEARLY_BELOW = 0.8
 
+# A note whose sound keeps changing may have no clean seam anywhere, so this remedy allows a crossfade.
+_REPAIR_OR_BLEND = "Run 'organtool mark --repair --crossfade', which finds a cleaner loop, or else blends the seam."
+
 
 def attack_findings(audio: JointAudio) -> Iterator[Finding]:
     """Find the faults of a joint's attack. They are the same whichever release follows it."""
     yield from _seam_findings(audio)
     yield from _pitch_tag_findings(audio)
+
+
+def without_seam_in_decay(findings: list[Finding], audio: JointAudio) -> list[Finding]:
+    """Drop the unclean seam of a loop that blocks its marker. It ends in the decay, so the two are one fault."""
+    path = audio.joint.attack.file.name
+    if not any(finding.code == "blocked-marker" and finding.path == path for finding in findings):
+        return findings
+    blocking_loop = last_loop(audio.note.loops)
+    return [finding for finding in findings if (finding.loop, finding.remedy) != (blocking_loop, _REPAIR_OR_BLEND)]
 
 
 def tagged_note(pipe: Pipe | None, recording: Recording) -> float | None:
@@ -41,17 +53,28 @@ def tagged_note(pipe: Pipe | None, recording: Recording) -> float | None:
 
 
 def _seam_findings(audio: JointAudio) -> Iterator[Finding]:
-    """Find loops that click or jump in level."""
+    """Find loops that click, jump in level, or do not match at their seam."""
     attack = audio.joint.attack
     if attack.loop_crossfade_ms:
         # The engine blends these seams, so they are not heard as they lie in the file.
         return
+    for loop in audio.note.loops:
+        yield from _loop_findings(audio, loop)
+
+
+def _loop_findings(audio: JointAudio, loop: Loop) -> Iterator[Finding]:
+    """Find all that makes `mark` call one seam unclean."""
     note = audio.note
-    for loop in note.loops:
-        for fault in seam_faults(note.audio, note.rate, note.period_frames, loop):
-            severity = WARNING if fault.is_loud else NOTE
-            message = f"loop {loop[0]}-{loop[1]} {fault.text}"
-            yield Finding(attack.file.name, fault.code, severity, message, size=fault.size_db, loop=loop)
+    path = audio.joint.attack.file.name
+    faults = seam_faults(note.audio, note.rate, note.period_frames, loop)
+    unclean = unclean_seam(audio.attack_recording.read(), note.rate, note.period_frames, loop)
+    if unclean and not any(fault.is_loud for fault in faults):
+        faults = [unclean]
+    remedy = _REPAIR_OR_BLEND if unclean else ""
+    for fault in faults:
+        severity = WARNING if fault.is_loud else NOTE
+        message = f"loop {loop[0]}-{loop[1]} {fault.text}"
+        yield Finding(path, fault.code, severity, message, size=fault.size_db, loop=loop, remedy=remedy)
 
 
 def _pitch_tag_findings(audio: JointAudio) -> Iterator[Finding]:
@@ -94,7 +117,9 @@ def _wrong_tag_findings(path: str, note: Note, *, tagged_hz: float, measured_hz:
     is_lowest_strong_partial = is_partial and _power_share_below(note, tagged_hz) < _MOST_POWER_BELOW_TAG
     severity = NOTE if is_lowest_strong_partial else WARNING
     message = f"it says {tagged_hz:.1f} Hz, but the pipe sounds {measured_hz:.1f} Hz ({error_cents:+.0f} cents)"
-    yield Finding(path, "pitch-tag", severity, message, size=abs(error_cents))
+    finding = Finding(path, "pitch-tag", severity, message, size=abs(error_cents))
+    # `mark` leaves a mixture's tag as it is.
+    yield finding.without_mark() if is_lowest_strong_partial else finding
 
 
 def _power_share_below(note: Note, hz: float) -> float:

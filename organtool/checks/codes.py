@@ -1,6 +1,6 @@
 """Every kind of finding, with its heading and its remedy. docs/checking.md says when each is raised."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from organtool.sounds import Loop
@@ -10,53 +10,94 @@ WARNING = "warning"
 NOTE = "note"
 SEVERITIES = (ERROR, WARNING, NOTE)  # gravest first
 
+# A remedy that is a command starts with these words, and quotes the command whole.
+_RUN = "Run 'organtool "
+_RUN_MARK = f"{_RUN}mark"
+_MOVE_MARKER = "Move the marker to where the note ends, in a loop editor or in the definition."
+_MOVE_LOOP = "Move the loop's start or end, in a loop editor or in the definition."
+
 
 class Wording(NamedTuple):
     """What the user is told about all findings of one code."""
 
     heading: str
     remedy: str
+    by_hand: str = ""  # stands in for a remedy that runs `mark`, where that would not change what is played
 
 
 # Findings of equal severity are listed in this order, so the gravest come first.
 CODES = {
     "missing-file": Wording("A file is missing", "Restore it, or correct its name in the definition."),
     "damaged-file": Wording("A file cannot be used", "Download or export it again, or correct the definition."),
-    "engine-refuses": Wording("GrandOrgue refuses to load this", "Correct the line that is named."),
-    "unmarked": Wording("A steady note has no markers", "Run 'organtool mark', which finds them."),
+    "engine-refuses": Wording(
+        "GrandOrgue refuses to load this", "Correct the line that is named, or restore the file that it asks for."
+    ),
+    "several-notes": Wording("A file holds more than one note", "Cut it into one file for each note."),
+    "unmarked": Wording(
+        "A steady note has no markers",
+        "Run 'organtool mark', which finds them.",
+        by_hand="Set them in a loop editor, or record the note again with less noise.",
+    ),
     "no-release": Wording(
         "No release can follow an attack",
-        "Add a release marker with 'organtool mark', or a release with the same tremulant tag.",
+        "Add a release for it, with the same tremulant tag and without a hold limit.",
+        by_hand="Set a release marker in a loop editor.",
     ),
-    "marker-inside-loop": Wording("The release marker lies before the last loop end", "Run 'organtool mark --repair'."),
+    "late-start": Wording(
+        "A note starts with silence, which feels like a delay",
+        "Cut off what comes before that frame in a loop editor, or set AttackStart to it.",
+    ),
+    "stray-noise": Wording(
+        "There is a knock or a splice",
+        "Use another take of the note, or remove the noise in an audio editor.",
+        by_hand=_MOVE_LOOP,
+    ),
+    "marker-inside-loop": Wording(
+        "The release marker lies before the last loop end",
+        "Run 'organtool mark --repair'.",
+        by_hand="End the loop before the marker, in a loop editor or in the definition.",
+    ),
     "tiny-release": Wording("The release is tiny", "Move its marker earlier, or turn LoadRelease off for this attack."),
     "no-decay": Wording(
         "The release does not die away", "Export the whole tail, or turn LoadRelease off for this attack."
     ),
-    "early-marker": Wording("The release marker is early, so the note sounds on", "Run 'organtool mark --repair'."),
+    "early-marker": Wording(
+        "The release marker is early, so the note sounds on", "Run 'organtool mark --repair'.", by_hand=_MOVE_MARKER
+    ),
     "blocked-marker": Wording(
         "The release marker is late, and a loop is in its way",
         "Run 'organtool mark --repair', which ends the loop earlier and moves the marker.",
+        by_hand="End the loop earlier and move the marker, in a loop editor or in the definition.",
     ),
-    "poor-fit": Wording("The release fits poorly at any offset", "Check that it is from this pipe, or cut it earlier."),
+    "poor-fit": Wording(
+        "The release does not join its note well",
+        "Check that it is from this pipe, or cut it earlier.",
+        by_hand=_MOVE_MARKER,
+    ),
     "release-level": Wording(
         "The release is much louder or softer than the note",
         "Check where it starts, and that both have the same gain.",
     ),
-    "late-marker": Wording(
-        "The release marker is late, in the decay",
-        "Run 'organtool fix' with the same --engine; it moves a marker only where that helps. "
-        "With tables, align with --lead-in.",
+    "late-marker": Wording("The release marker is late, in the decay", "Run 'organtool fix' with the same --engine."),
+    "loop-click": Wording(
+        "A loop clicks, or can be heard to repeat",
+        "Run 'organtool mark --repair', which finds a cleaner one.",
+        by_hand=_MOVE_LOOP,
     ),
-    "loop-click": Wording("A loop clicks", "Run 'organtool mark --repair', which finds a cleaner one."),
-    "loop-level": Wording("A loop jumps in level", "Run 'organtool mark --repair', which finds a steadier one."),
-    "pitch-tag": Wording("The pitch tag is wrong or missing", "Run 'organtool mark --repair'; engines retune by it."),
+    "loop-level": Wording(
+        "A loop jumps in level", "Run 'organtool mark --repair', which finds a steadier one.", by_hand=_MOVE_LOOP
+    ),
+    "pitch-tag": Wording(
+        "The pitch tag is wrong or missing",
+        "Run 'organtool mark --repair'; engines retune by it.",
+        by_hand="If it is not meant, correct it in a loop editor, or MIDIKeyNumber in the definition.",
+    ),
     "silent-channel": Wording("A channel is silent", "Export it again from both microphones, or as mono."),
     "clipping": Wording("The audio is clipped", "Export it again with less gain."),
-    "rough-key-off": Wording("The key-off is rough", "Run 'organtool fix', which softens it where it can."),
+    "rough-key-off": Wording("The key-off is rough", "Remove the ReleaseCrossfadeLength of this pipe and its release."),
     "beating": Wording(
         "The note keeps changing, as when several ranks beat",
-        "Nothing is wrong with the files. An engine that fades with the 'matched' curve leaves no hole.",
+        "Nothing: the recording is fine.",
     ),
     "hold-tie": Wording("Two releases have the same hold limit", "If one is not meant to play, turn LoadRelease off."),
     "definition": Wording("The engine may not play this as it is meant", "Correct the line that is named."),
@@ -66,7 +107,7 @@ CODES = {
         "Nothing is wrong with your set. Its markers are left alone.",
     ),
     "oddity": Wording("A file is unusual", "Nothing, if it plays as it should; or else correct what is named."),
-    "skipped": Wording("There is nothing to align", "Nothing, if these are noises or encrypted."),
+    "skipped": Wording("There is nothing to align", "This is normal for key noises, struck notes and encrypted files."),
 }
 
 # Several attacks may each find one of these in the same file, with figures that differ. Only the worst is told.
@@ -82,9 +123,10 @@ class Finding:
     severity: str  # one of `SEVERITIES`
     message: str
     size: float = 0.0  # orders the findings of one code, largest first
-    better_frame: int | None = None  # for a marker that is misplaced
+    better_frame: int | None = None  # for a marker or a start that is misplaced
     gain_db: float | None = None  # how much better the joint fits from `better_frame`
-    loop: Loop | None = None  # for a fault of a seam
+    loop: Loop | None = None  # for a fault of one loop
+    other_paths: tuple[str, ...] = ()  # of further files for which it stands
     remedy: str = ""  # by default that of its code
 
     def __post_init__(self) -> None:
@@ -96,6 +138,19 @@ class Finding:
         """The key that sorts findings worst first."""
         return SEVERITIES.index(self.severity), list(CODES).index(self.code), -self.size, self.path
 
+    @property
+    def remedy_is_command(self) -> bool:
+        """Whether the user need only run the command that the remedy quotes."""
+        return self.remedy.startswith(_RUN)
+
+    @property
+    def remedy_is_mark(self) -> bool:
+        return self.remedy.startswith(_RUN_MARK)
+
+    def without_mark(self) -> "Finding":
+        """Give the finding with the remedy for a case that `mark` cannot mend."""
+        return replace(self, remedy=CODES[self.code].by_hand)
+
     def row(self) -> dict[str, Any]:
         """Give the finding as `check --json` prints it, without the fields that it does not have."""
         fields = {
@@ -106,6 +161,7 @@ class Finding:
             "better_frame": self.better_frame,
             "gain_db": self.gain_db,
             "loop": list(self.loop) if self.loop else None,
+            "other_paths": list(self.other_paths) or None,
             "remedy": self.remedy,
             "title": CODES[self.code].heading,
         }

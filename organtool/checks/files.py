@@ -6,8 +6,6 @@ import numpy as np
 
 from organtool.arrays import Audio
 from organtool.checks.codes import WARNING, Finding
-from organtool.correlator.pitch import measure_pitch
-from organtool.correlator.shape import find_shape
 from organtool.loader.audio.recording import Recording
 from organtool.measures.faults import clipped_runs
 from organtool.sounds import SILENT_RMS
@@ -25,21 +23,6 @@ def file_findings(recording: Recording) -> Iterator[Finding]:
     audio = recording.read()
     yield from _clipping_findings(recording.name, audio)
     yield from _silent_channel_findings(recording.name, audio)
-
-
-def unmarked_finding(recording: Recording) -> Finding | None:
-    """Give the finding for a file without loops if it holds a steady note, and None for any other sound."""
-    audio = recording.read()
-    shape = find_shape(audio, recording.rate)
-    if not shape or shape.is_brief(recording.rate):
-        return None
-    start, stop = shape.middle
-    pitch = measure_pitch(audio[:, start:stop], recording.rate)
-    if not pitch:
-        return None
-    needs_marker = not shape.is_cut and recording.marker_frame is None
-    lacks = "loop and no release marker" if needs_marker else "loop"
-    return Finding(recording.name, "unmarked", WARNING, f"it holds a steady {pitch.hz:.1f} Hz, but has no {lacks}")
 
 
 def _clipping_findings(path: str, audio: Audio) -> Iterator[Finding]:

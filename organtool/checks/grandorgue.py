@@ -51,6 +51,13 @@ def grandorgue_findings(reader: Reader, joint: Joint) -> Iterator[Finding]:
         yield from _cue_findings(release, reader.recording(release.file), loadable[release.file])
 
 
+def format_findings(reader: Reader, joint: Joint) -> Iterator[Finding]:
+    """Find the files of a joint that GrandOrgue would refuse under any definition, for a set that has none of its."""
+    for file in dict.fromkeys(joint.files):
+        if reading := _strict_reading(reader, file):
+            yield from _format_findings(file, reading)
+
+
 def _strict_reading(reader: Reader, file: File) -> StrictReading | None:
     """Read a file as GrandOrgue does. None if organtool cannot open it either, as it then has a finding already."""
     try:

@@ -52,7 +52,8 @@ def _length_s(audio: JointAudio) -> float:
     return (tail.end_frame - tail.marker_frame) / tail.rate
 
 
-def _sustain_db(audio: JointAudio) -> float:
+def sustain_db(audio: JointAudio) -> float:
+    """Measure the level of the note in its loops."""
     return level_db(audio.note.audio[:, audio.note.sustain_frame :])
 
 
@@ -62,7 +63,7 @@ def _wrong_level(audio: JointAudio, opening: Audio) -> Finding | None:
     judged_start, judged_stop = audio.judged_span
     judged_db = level_db(audio.note.audio[:, judged_start:judged_stop])
     # A release for short notes may match either the full note or the young one, so the smaller step counts.
-    step_db = min(opening_db - _sustain_db(audio), opening_db - judged_db, key=abs)
+    step_db = min(opening_db - sustain_db(audio), opening_db - judged_db, key=abs)
     if abs(step_db) > _LARGEST_LEVEL_STEP_DB:
         direction = "louder" if step_db > 0 else "softer"
         message = f"the release starts {abs(step_db):.1f} dB {direction} than the sustain"
@@ -93,7 +94,7 @@ def _early_marker(audio: JointAudio) -> Finding | None:
     # Finding the note's end is slow, and most releases have plainly died away by then.
     if _has_died_away(audio, after_frames=early_frames):
         return None
-    sounding_frames = _frames_sounding_after_marker(audio)
+    sounding_frames = frames_sounding_after_marker(audio)
     if sounding_frames is None or sounding_frames < early_frames:
         return None
     end_frame = tail.marker_frame + sounding_frames
@@ -107,10 +108,10 @@ def _has_died_away(audio: JointAudio, *, after_frames: int) -> bool:
     tail = audio.whole_tail
     start = tail.marker_frame - tail.first_frame + after_frames
     later = tail.audio[:, start : start + tail.rate // 4]
-    return not later.size or level_db(later) < _sustain_db(audio) - _DIED_AWAY_DB
+    return not later.size or level_db(later) < sustain_db(audio) - _DIED_AWAY_DB
 
 
-def _frames_sounding_after_marker(audio: JointAudio) -> int | None:
+def frames_sounding_after_marker(audio: JointAudio) -> int | None:
     """Find how long after the marker the note ends, in frames of the release. None if it has no end."""
     note = audio.note
     tail = audio.whole_tail

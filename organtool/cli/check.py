@@ -55,7 +55,7 @@ def _print_findings(findings: list[Finding], show_all: bool) -> None:
     for (severity, code), group in groupby(findings, lambda finding: (finding.severity, finding.code)):
         of_kind = list(group)
         say(f"{severity.upper()} {code} ({len(of_kind):,}): {CODES[code].heading}")
-        lines = [f"{finding.path}: {finding.message}" for finding in of_kind]
+        lines = [_line(finding, show_all) for finding in of_kind]
         if not show_all:
             lines = abridged(lines, _MOST_FINDINGS[severity], hint="; --all lists them")
         for line in lines:
@@ -66,11 +66,20 @@ def _print_findings(findings: list[Finding], show_all: bool) -> None:
         say()
 
 
+def _line(finding: Finding, show_all: bool) -> str:
+    line = f"{finding.path}: {finding.message}"
+    if not finding.other_paths:
+        return line
+    return f"{line}: {', '.join(finding.other_paths)}" if show_all else f"{line}; --all lists them"
+
+
 def print_tally(examination: Examination) -> None:
     """Print how the average key-off sounds, and the number of findings of each severity."""
     if heard := examination.heard:
         figures = f"dips by {heard.dip_percent:.1f} % and clicks by {heard.click_percent:.1f} %"
         say(f"In {examination.engine.label} (--engine {examination.engine}), the average key-off {figures}.")
+    if rough_joints := examination.rough_joints:
+        say(f"It is rough in {counted(rough_joints, 'joint')}. 'organtool report' lets you hear the worst.")
     counts = Counter(finding.severity for finding in examination.findings)
     tally = ", ".join(counted(counts[severity], severity) for severity in _MOST_FINDINGS)
     say(f"{counted(len(examination.pairs), 'joint')}: {tally}.")

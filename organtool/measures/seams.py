@@ -10,12 +10,26 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from organtool.arrays import Audio, Floats
+from organtool.correlator.loops import seam_mismatch_db
 from organtool.correlator.ncc import TINY
 from organtool.measures.faults import level_db
+from organtool.settings import usual_fade_frames
 from organtool.sounds import Loop
 
 # A seam is clean up to this mismatch, where the two sides differ by a quarter of the note's amplitude.
 CLEAN_DB = -12.0
+# One side of a seam is enough if it matches this well in the part of the window that lies nearest to the seam. That is
+# so after a crossfade in the audio, and where a loop ends just before its note does.
+_BLENDED_DB = -21.0
+_BLENDED_WINDOW_DIVISOR = 3
+# A maker's loop may be a little longer or shorter than whole periods, by up to this share of one. The sound is then the
+# same on both sides, and any click is found as a step. So many slips are tried each way.
+_SLIP_PERIODS = 0.1
+_TRIED_SLIPS = 4
+# A slip must make the seam clearly clean, so that it excuses none that `mark` has just missed.
+_SLIPPED_CLEAN_DB = CLEAN_DB - 1.5
+# An unclean seam is faint if its sides still match as well as a blend does within this of the jump itself.
+_JUMP_S = 0.0005
 
 # A level is measured over whole periods, so that it does not ripple with the wave, and for at least this long.
 _LEAST_STRETCH_S = 0.03
@@ -75,6 +89,40 @@ def seam_faults(audio: Audio, rate: int, period_frames: float | None, loop: Loop
     if abs(jump_db) > _LEAST_JUMP_DB + _usual_change_db(audio, loop, stretch_frames):
         faults.append(SeamFault("loop-level", f"jumps by {jump_db:+.1f} dB", size_db=abs(jump_db), is_loud=True))
     return faults
+
+
+def unclean_seam(audio: Audio, rate: int, period_frames: float | None, loop: Loop) -> SeamFault | None:
+    """The fault of a seam whose two sides sound unlike, or None for one that is clean.
+
+    `audio` must be the whole file, since what follows the loop's end is compared with what follows its start.
+    """
+    start, end = loop
+    half_window_frames = usual_fade_frames(period_frames, rate)
+    before_frames = min(half_window_frames, start)
+    after_frames = min(half_window_frames, audio.shape[1] - end - 1)
+    if before_frames + after_frames < half_window_frames:
+        # The loop is about the whole file, which leaves nothing to compare it with.
+        return None
+    mismatch_db = seam_mismatch_db(audio, loop, before_frames, after_frames)
+    if mismatch_db <= CLEAN_DB:
+        return None
+
+    near_frames = half_window_frames // _BLENDED_WINDOW_DIVISOR
+    if before_frames >= near_frames and seam_mismatch_db(audio, loop, near_frames, 0) <= _BLENDED_DB:
+        return None
+    if after_frames >= near_frames and seam_mismatch_db(audio, loop, 0, near_frames) <= _BLENDED_DB:
+        return None
+
+    longest_slip = _SLIP_PERIODS * (period_frames or 0)
+    slips = {round(slip) for slip in np.linspace(-longest_slip, longest_slip, 2 * _TRIED_SLIPS + 1)}
+    slipped_db = min(seam_mismatch_db(audio, (start, end + slip), before_frames, after_frames) for slip in slips)
+    if slipped_db <= _SLIPPED_CLEAN_DB:
+        return None
+
+    jump_frames = round(_JUMP_S * rate)
+    is_jump_smooth = seam_mismatch_db(audio, loop, jump_frames, jump_frames) <= _BLENDED_DB
+    text = f"changes its sound at the seam (a mismatch of {mismatch_db:.0f} dB)"
+    return SeamFault("loop-click", text, size_db=mismatch_db, is_loud=not is_jump_smooth)
 
 
 def across_seam(audio: Audio, loop: Loop, frames: int) -> Audio:

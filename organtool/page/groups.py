@@ -9,8 +9,10 @@ import xxhash
 
 from organtool.batch.naming import name_outputs
 from organtool.batch.plan import Plan
+from organtool.checks.key_offs import EarlierFixes
 from organtool.choices import Engine
 from organtool.editor.copy import EditedFiles
+from organtool.jobs.check.run import earlier_fixes
 from organtool.jobs.fix.run import files_edited_by_fix
 from organtool.jobs.mark.run import files_edited_by_mark
 from organtool.loader.files import File
@@ -29,6 +31,7 @@ class Group:
     sample_set: SampleSet  # of these pipes alone
     source: Path
     engine: Engine
+    fixes: EarlierFixes  # of the whole set
 
     def plan(self, decision: Decision | None = None) -> Plan:
         """The group's joints, with the cue points and fades that the decision would put in the definition."""
@@ -67,10 +70,11 @@ def _redefined_release(release: Release, change: Change | None) -> Release:
 def find_groups(sample_set: SampleSet, source: Path, engine: Engine) -> list[Group]:
     """The groups of a set, in the order of their first pipes. Every pipe is in exactly one."""
     groups = []
+    fixes = earlier_fixes(sample_set, source)
     for numbers in _linked_pipe_numbers(sample_set.pipes):
         pipes = [sample_set.pipes[number] for number in numbers]
         subset = SampleSet(sample_set.name, sample_set.kind, pipes, sample_set.definition)
-        groups.append(Group(_group_key(pipes), numbers, sample_set=subset, source=source, engine=engine))
+        groups.append(Group(_group_key(pipes), numbers, sample_set=subset, source=source, engine=engine, fixes=fixes))
     return groups
 
 

@@ -1,11 +1,14 @@
 """What `check` says of each pipe of a group, as it is or after a decision. This runs in a worker."""
 
+from dataclasses import replace
 from typing import Any
 
 from organtool.batch.parallel import Workers
+from organtool.checks.key_offs import EarlierFixes
 from organtool.jobs.check.run import Examination, examine
 from organtool.jobs.check.worker import HEARD_KEY_OFFS
 from organtool.loader.model import Joint, Pipe
+from organtool.mender.rules import MovedMarker
 from organtool.page.decisions import Decision
 from organtool.page.groups import Group
 from organtool.settings import Settings
@@ -15,29 +18,22 @@ from organtool.views.organ_map import GRADES, joint_verdict
 JointVerdict = dict[str, Any]
 PipeVerdict = dict[str, Any]
 
-# The remedy for these findings is to run `mark` or `fix`.
-CODES_MENDED_BY_COMMANDS = frozenset(
-    {
-        "unmarked",
-        "no-release",
-        "marker-inside-loop",
-        "early-marker",
-        "blocked-marker",
-        "late-marker",
-        "loop-click",
-        "loop-level",
-        "pitch-tag",
-        "rough-key-off",
-    }
-)
-
 
 def joint_verdicts(group: Group, decision: Decision | None, key_offs: int) -> list[list[JointVerdict]]:
     """For each pipe of the group, the verdicts on its joints, the worst first. `key_offs` are heard in each joint."""
     plan = group.plan(decision)
     edits = group.edited_files(decision)
-    examination = examine(plan, Settings(), group.engine, Workers(), edits=edits, key_offs=key_offs)
+    examination = examine(
+        plan, Settings(), group.engine, Workers(), edits=edits, key_offs=key_offs, fixes=_fixes(group, decision)
+    )
     return [sorted(_verdicts_of_pipe(pipe, examination), key=_worst_first) for pipe in plan.sample_set.pipes]
+
+
+def _fixes(group: Group, decision: Decision | None) -> EarlierFixes:
+    """What `fix` had changed in the set when it was opened, and what the decision would add to that."""
+    changes = decision.changed_releases(group.sample_set.pipes) if decision else []
+    moved = {MovedMarker(change.frames, change.to_frame) for change in changes}
+    return replace(group.fixes, markers=group.fixes.markers | moved)
 
 
 def pipe_verdicts(task: tuple[Group, Decision | None]) -> list[PipeVerdict]:
@@ -72,8 +68,6 @@ def _verdicts_of_pipe(pipe: Pipe, examination: Examination) -> list[JointVerdict
             continue
         checked = outcome.result
         verdict = joint_verdict(outcome.status, checked.heard if checked else None, findings)
-        for finding in verdict["findings"]:
-            finding["remedyIsCommand"] = _remedy_is_command(finding["code"], joint)
         faulted_loops = [finding.loop for finding in findings if finding.loop]
         verdict |= {
             "files": joint.label,
@@ -91,14 +85,6 @@ def _belongs_to(joint: Joint, pipe: Pipe) -> bool:
     has_its_attack = joint.attack in pipe.attacks or not pipe.attacks
     has_its_release = joint.release is None or joint.release in pipe.releases
     return has_its_attack and has_its_release
-
-
-def _remedy_is_command(code: str, joint: Joint) -> bool:
-    """Whether a finding's remedy is to run a command. The page leaves such advice out, and shows its proposal."""
-    if code == "poor-fit":
-        # Only a release in the attack's own file can be marked anew.
-        return joint.release is not None and joint.release.file == joint.attack.file
-    return code in CODES_MENDED_BY_COMMANDS
 
 
 def _worst_first(verdict: JointVerdict) -> tuple[int, float]:

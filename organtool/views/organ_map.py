@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from organtool.batch.outcome import Status
 from organtool.checks.codes import CODES, ERROR, WARNING, Finding
-from organtool.checks.markers import ROUGH_PERCENT
+from organtool.checks.key_offs import ROUGH_PERCENT
 from organtool.loader.model import Joint
 from organtool.measures.hearing import Heard
 
@@ -72,13 +72,14 @@ def _badge(roughness_percent: float | None, findings: Sequence[Finding]) -> _Bad
     return _Badge("fair", "fair")
 
 
-def _finding_fields(finding: Finding) -> dict[str, str]:
+def _finding_fields(finding: Finding) -> dict[str, Any]:
     return {
         "severity": finding.severity,
         "code": finding.code,
         "title": CODES[finding.code].heading,
         "message": finding.message,
         "remedy": finding.remedy,
+        "remedyIsCommand": finding.remedy_is_command,  # the playing page shows its proposal in its place
     }
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, aligned, needs, odf, packed, pipe, run, run_json, save, save_all
+from helpers import FIXTURES, RATE, aligned, needs, odf, packed, pipe, run, run_json, save, save_all, with_knock
 
 from organtool.batch.parallel import Workers
 from organtool.batch.plan import Source, make_plan
@@ -47,6 +47,30 @@ def beating():
     return replace(ranks[0], audio=sum(rank.audio for rank in ranks) / 3)
 
 
+def after_silence(sample, seconds, noise=1e-3):
+    """Put a room's noise before a sample, and move its marks along."""
+    frames = int(seconds * sample.rate)
+    audio = np.concatenate([np.zeros((frames, 2)), sample.audio])
+    audio += noise * np.random.RandomState(0).randn(*audio.shape)
+    loops = tuple((start + frames, end + frames) for start, end in sample.loops)
+    return replace(sample, audio=audio, loops=loops, marker_frame=sample.marker_frame + frames)
+
+
+def two_notes():
+    return replace(CLEAN, audio=np.concatenate([CLEAN.audio, np.zeros((RATE // 2, 2)), pipe(note=64).audio]))
+
+
+def struck(loop_noise=None):
+    """Make a string that rings for three seconds, and perhaps give it a loop after that, with so much noise."""
+    seconds = np.arange(3 * RATE)[:, None] / RATE
+    ringing = sum(np.sin(2 * np.pi * 330 * n * seconds) * np.exp(-seconds * (1.5 + n / 2)) / n for n in range(1, 6))
+    audio = 0.3 * ringing * np.minimum(seconds / 0.003, 1) * np.ones(2)
+    if loop_noise is None:
+        return replace(CLEAN, audio=audio, loops=(), marker_frame=None)
+    audio = np.concatenate([audio, loop_noise * np.random.RandomState(0).randn(RATE // 2, 2)])
+    return replace(CLEAN, audio=audio, loops=((3 * RATE + 100, len(audio) - 3000),), marker_frame=None)
+
+
 PLANTED = [
     ("marker-inside-loop", {"060.wav": replace(CLEAN, marker_frame=END - 200)}),
     ("late-marker", {"060.wav": pipe(marker_delay_s=0.01)}),
@@ -74,6 +98,16 @@ PLANTED = [
     ("pitch-tag", {"060.wav": replace(CLEAN, note=0)}),
     ("oddity", {"060.wav": replace(CLEAN, loops=((9, 5), *CLEAN.loops))}),
     ("skipped", {"060.wav": RELEASE}),
+    ("skipped", {"064.wav": struck()}),
+    ("skipped", {"064.wav": struck(loop_noise=0)}),
+    ("skipped", {"064.wav": struck(loop_noise=5e-4)}),
+    ("skipped", {"064.wav": replace(struck(loop_noise=5e-4), marker_frame=int(3.48 * RATE))}),
+    ("skipped", {"wind.wav": replace(struck(), audio=0.05 * np.random.RandomState(0).randn(2 * RATE, 2))}),
+    ("several-notes", {"060.wav": two_notes()}),
+    ("several-notes", {"060.wav": replace(two_notes(), loops=(), marker_frame=None)}),
+    ("late-start", {"060.wav": after_silence(CLEAN, 0.12)}),
+    ("late-start", {"060.wav": after_silence(CLEAN, 0.8, noise=0)}),
+    ("stray-noise", {"060.wav": with_knock(pipe(hold_s=2), 1.2, level=0.4)}),
 ]
 
 
@@ -121,11 +155,30 @@ def test_the_figures_are_for_the_engine_that_is_named(tmp_path):
     table = run_json("check", tmp_path, "--engine", "table")
     assert (stock["engine"], table["engine"]) == ("grandorgue", "table")
     assert stock["key_offs"]["stray_ms"] > 2 * table["key_offs"]["stray_ms"]
-    (late_in_stock,) = [finding for finding in stock["findings"] if finding["code"] == "late-marker"]
-    (late_by_table,) = [finding for finding in table["findings"] if finding["code"] == "late-marker"]
-    assert "dB" not in late_in_stock["message"]
-    assert late_in_stock["gain_db"] < late_by_table["gain_db"]
+    # An earlier marker helps only a table, since GrandOrgue enters this reed at the wrong phase.
+    assert "late-marker" in {finding["code"] for finding in table["findings"]}
+    assert "late-marker" not in {finding["code"] for finding in stock["findings"]}
     assert "In GrandOrgue" in run("check", tmp_path).stdout
+
+
+@pytest.mark.parametrize("note", [12, 24, 60, 100])
+def test_a_slow_speech_is_no_late_start(note, tmp_path):
+    sample = pipe(note=note, hold_s=2.5)
+    swell_db = np.interp(np.arange(len(sample.audio)), [0, 0.6 * RATE], [-35, 0])
+    sample.audio[:] *= 10 ** (swell_db[:, None] / 20)
+    assert "late-start" not in {finding.code for finding in findings(save(tmp_path / "a.wav", sample))}
+
+
+def test_the_valve_after_an_early_marker_is_no_stray_noise(tmp_path):
+    sample = with_knock(pipe(hold_s=2, release_s=0.8, marker_delay_s=-0.25), 2, level=0.3)
+    assert findings(save(tmp_path / "a.wav", sample)) == []
+
+
+def test_a_splice_that_is_never_played_is_no_fault(tmp_path):
+    sample = pipe(hold_s=2)
+    ((_, end),) = sample.loops
+    sample.audio[end + 900 : end + 1400] = 0
+    assert findings(save(tmp_path / "a.wav", sample)) == []
 
 
 def leftover(cue):

@@ -164,3 +164,53 @@ def test_a_package_must_be_stored_and_spelt_exactly(tmp_path):
     assert found(package(tmp_path / "packed.orgue", files, zipfile.ZIP_DEFLATED)) == {("error", "engine-refuses")}
     misspelt = {**files, "a.organ": odf("Pipe001=A.wav")}
     assert found(package(tmp_path / "case.orgue", misspelt)) == {("error", "engine-refuses")}
+
+
+def refusals(source, **options):
+    findings = organtool.check_set(source, **options)["findings"]
+    return [finding for finding in findings if finding["code"] == "engine-refuses"]
+
+
+def test_a_folder_is_told_once_of_each_format_that_grandorgue_refuses(tmp_path):
+    extensible = encoded(CLEAN.audio, container="WAVEX", subtype="PCM_24")
+    files = {
+        "036.wav": extensible,
+        "037.wav": extensible,
+        "038.wav": encoded(CLEAN.audio, container="WAVEX", subtype="PCM_32"),
+        "039.wav": encoded(np.tile(CLEAN.audio, 2), container="WAVEX", subtype="PCM_24"),
+        "040.flac": encoded(CLEAN.audio, container="FLAC", subtype="PCM_24"),
+        "041.wav": CLEAN,
+    }
+    source = save_all(tmp_path / "set", files)
+    assert refusals(source) == []
+    found = refusals(source, engine="grandorgue")
+    assert [finding["message"] for finding in found] == [
+        "it is extensible WAV, like 1 more",
+        "it has 32-bit integers",
+        "it has 4 channels",
+        "it is FLAC",
+    ]
+    assert found[0]["other_paths"] == ["037.wav"]
+
+    # `mark` clears just those refusals whose remedy says so.
+    organtool.mark_set(source, tmp_path / "copy")
+    left = [finding["path"] for finding in refusals(tmp_path / "copy", engine="grandorgue")]
+    assert left == [finding["path"] for finding in found if "organtool mark" not in finding["remedy"]]
+
+
+def test_missing_console_files_are_told_once_for_each_kind(tmp_path):
+    console = [
+        *("[Organ]", "InfoFilename=about.html", "[Panel000]", "NumberOfImages=2", "NumberOfGUIElements=1"),
+        *("[Panel000Image001]", "Image=art\\back.png", "Mask=art\\mask.png"),
+        *("[Panel000Image002]", "Image=GO:wood01"),
+        *("[Panel000Image003]", "Image=never-loaded.png"),
+        *("[Panel000Element001]", "ImageOn=art\\on.png", "Key001ImageOff=art\\on.png", "DispImageNum=1"),
+    ]
+    source = defined(tmp_path, CLEAN, *console)
+    assert sorted(finding["message"] for finding in refusals(source)) == [
+        "[Organ] InfoFilename: the info page about.html is missing, so GrandOrgue 3.9 will not load the organ",
+        "[Panel000image001] Image: the console image art\\back.png is missing, like 1 more",
+        "[Panel000image001] Mask: the image mask art\\mask.png is missing",
+    ]
+    save_all(tmp_path, dict.fromkeys(["about.html", "art/back.png", "art/mask.png", "art/on.png"], b"x"))
+    assert refusals(source) == []

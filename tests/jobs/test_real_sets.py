@@ -106,6 +106,19 @@ def test_real_sets_raise_no_false_alarm(real, name):
     assert codes <= {"late-marker", "loop-click", "marker-inside-loop"}
 
 
+@pytest.mark.parametrize(
+    ("name", "ranks", "engine"), [("posaune16", [], "table"), ("demo.orgue", ["*Bourdon*"], "grandorgue")]
+)
+def test_fix_clears_the_late_markers_for_which_it_is_advised(real, name, ranks, engine, tmp_path):
+    def advised(source):
+        findings = organtool.check_set(source, engine=engine, ranks=ranks)["findings"]
+        return [finding for finding in findings if finding["remedy"].startswith("Run 'organtool fix")]
+
+    assert advised(real / name)
+    organtool.fix_set(real / name, tmp_path, engine=engine, ranks=ranks)
+    assert advised(tmp_path / name if name.endswith(".orgue") else tmp_path) == []
+
+
 def test_repair_leaves_a_real_reed_without_loop_faults(real, tmp_path):
     organtool.mark_set(real / "posaune16", tmp_path / "reed", repair=True)
     assert {finding["code"] for finding in organtool.check_set(tmp_path / "reed")["findings"]} == {"late-marker"}

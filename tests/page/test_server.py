@@ -15,8 +15,6 @@ from helpers import joint_audio, odf, pipe, run, save, save_all, tree
 from playing import PATIENCE_S, playing
 
 import organtool
-from organtool.checks.codes import CODES
-from organtool.page.verdicts import CODES_MENDED_BY_COMMANDS
 from organtool.synth.wav import split
 
 LATE = pipe(marker_delay_s=0.01)
@@ -97,10 +95,6 @@ def test_the_chooser_lists_and_opens_only_folders_and_sources(shared_server, ser
 
 def test_a_tab_that_shows_another_set_is_told_to_reload(shared_server):
     assert "Reload" in shared_server.ask("sets/2/undo", {})["error"]
-
-
-def test_the_page_knows_every_finding_whose_remedy_is_a_command():
-    assert {code for code, wording in CODES.items() if "'organtool " in wording.remedy} == CODES_MENDED_BY_COMMANDS
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 from organtool.batch.outcome import JointOutcomes, Status, results, without_void_joints
@@ -13,13 +14,17 @@ from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.checks.choices import choice_findings
 from organtool.checks.codes import ERROR, NOTE, TOLD_ONCE_PER_FILE, WARNING, Finding
+from organtool.checks.key_offs import ROUGH_PERCENT, EarlierFixes
 from organtool.choices import Engine, choice
 from organtool.editor.copy import EditedFiles
+from organtool.editor.record import earlier_changes
 from organtool.errors import InputError, Problem
 from organtool.jobs.check.worker import HEARD_KEY_OFFS, JointFigures, examine_attack, problem_finding
+from organtool.jobs.fix.linked import entries_changed_before
 from organtool.loader.files import PathLike
-from organtool.loader.model import Joint
+from organtool.loader.model import Joint, SampleSet
 from organtool.measures.hearing import Heard
+from organtool.mender.rules import MovedMarker
 from organtool.settings import Settings
 
 # The severity of what the loader notices in a set, by its code. Any other notice is a note.
@@ -48,8 +53,14 @@ class Examination:
             "engine": self.engine.value,
             "joints": len(self.pairs),
             "key_offs": heard.row() if heard else None,
+            "rough_joints": self.rough_joints,
             "findings": [finding.row() for finding in self.findings],
         }
+
+    @property
+    def rough_joints(self) -> int:
+        """The number of joints whose key-off is rough. Only those with a sure remedy have a finding."""
+        return sum(checked.heard.roughness_percent > ROUGH_PERCENT for _, checked in results(self.pairs))
 
     @property
     def heard(self) -> Heard | None:
@@ -92,12 +103,14 @@ def examine(
     workers: Workers,
     edits: EditedFiles | None = None,
     key_offs: int = HEARD_KEY_OFFS,
+    fixes: EarlierFixes | None = None,
 ) -> Examination:
     """Examine the joints of a plan as `engine` would play them, listening to `key_offs` key-offs of each.
 
-    The files in `edits` are examined as they would be after their edits.
+    The files in `edits` are examined as they would be after their edits. By default `fixes` is read from the set.
     """
-    examine_joints = partial(examine_attack, settings, engine, edits=edits, key_offs=key_offs)
+    fixes = fixes or earlier_fixes(plan.sample_set, plan.path)
+    examine_joints = partial(examine_attack, settings, engine, edits=edits, key_offs=key_offs, fixes=fixes)
     examined = list(chain.from_iterable(workers.map(examine_joints, by_attack(plan.joints))))
     pairs = without_void_joints([(joint, outcome) for joint, outcome, _ in examined])
 
@@ -106,8 +119,16 @@ def examine(
         findings_by_stem[stem].append(finding)
     by_joint = [_worst_first(findings_by_stem[joint.stem]) for joint, _ in pairs]
 
-    all_findings = _worst_first(chain(_set_findings(plan), *by_joint))
-    return Examination(engine, pairs, by_joint, findings=_without_repeats(all_findings))
+    findings = _without_repeats(_worst_first(chain(_set_findings(plan), *by_joint)))
+    if plan.sample_set.kind != "GrandOrgue":
+        findings = _with_each_refusal_once(findings)
+    return Examination(engine, pairs, by_joint, findings)
+
+
+def earlier_fixes(sample_set: SampleSet, source: Path) -> EarlierFixes:
+    """Read what `fix` has changed in a set, from the record of its copy and the comments in its definition."""
+    markers = frozenset(MovedMarker(row["frames"], row["to_frame"]) for row in earlier_changes(source))
+    return EarlierFixes(markers, frozenset(entries_changed_before(sample_set)))
 
 
 def _playable_joints_of_whole_attacks(plan: Plan, pairs: JointOutcomes[JointFigures]) -> list[Joint]:
@@ -138,3 +159,21 @@ def _without_repeats(findings: list[Finding]) -> list[Finding]:
         detail = "" if finding.code in TOLD_ONCE_PER_FILE else finding.message
         first_by_fault.setdefault((finding.path, finding.code, detail), finding)
     return list(first_by_fault.values())
+
+
+def _with_each_refusal_once(findings: list[Finding]) -> list[Finding]:
+    """Let the first file that an engine refuses for some cause stand for all, as a recorder saves every take alike."""
+    paths_by_cause: defaultdict[str, list[str]] = defaultdict(list)
+    for finding in findings:
+        if finding.code == "engine-refuses":
+            paths_by_cause[finding.message].append(finding.path)
+
+    kept = []
+    for finding in findings:
+        paths = paths_by_cause[finding.message] if finding.code == "engine-refuses" else [finding.path]
+        if len(paths) == 1:
+            kept.append(finding)
+        elif finding.path == paths[0]:
+            message = f"{finding.message}, like {len(paths) - 1:,} more"
+            kept.append(replace(finding, message=message, other_paths=tuple(paths[1:])))
+    return kept

@@ -1,16 +1,20 @@
 """Examine the joints of one attack, by running the checks on them. This is what a worker does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 from organtool.batch.outcome import Outcome, Status, attempt
-from organtool.checks.attacks import attack_findings
+from organtool.checks.attacks import attack_findings, without_seam_in_decay
 from organtool.checks.codes import CODES, ERROR, NOTE, WARNING, Finding
-from organtool.checks.files import file_findings, unmarked_finding
-from organtool.checks.grandorgue import grandorgue_findings
-from organtool.checks.markers import heard_findings, marker_findings
+from organtool.checks.contents import Contents, late_start_findings, rings_out, several_notes_findings, unmarked_finding
+from organtool.checks.files import file_findings
+from organtool.checks.grandorgue import format_findings, grandorgue_findings
+from organtool.checks.key_offs import EarlierFixes, late_marker_finding, rough_findings
+from organtool.checks.markers import marker_findings
+from organtool.checks.noises import loop_noise_findings
 from organtool.checks.releases import release_findings
+from organtool.checks.remedies import with_true_remedy
 from organtool.choices import Engine
 from organtool.editor.copy import EditedFiles
 from organtool.errors import InputError, OrgantoolError, Problem
@@ -26,6 +30,9 @@ from organtool.settings import Settings
 HEARD_KEY_OFFS = 12
 
 _ENGINE_CODES = ("engine-refuses", "definition")  # of the findings that come from an engine's own rules
+# The faults of a file, whatever it is used for. Only these apply to a note that rings out, or to a take of several.
+_FILE_CODES = ("missing-file", "damaged-file", "several-notes", "late-start", "clipping", "silent-channel", "oddity")
+_NO_EARLIER_FIXES = EarlierFixes()
 
 
 @dataclass(frozen=True)
@@ -51,16 +58,19 @@ def examine_attack(
     group: list[Joint],
     edits: EditedFiles | None = None,
     key_offs: int = HEARD_KEY_OFFS,
+    fixes: EarlierFixes = _NO_EARLIER_FIXES,
 ) -> list[ExaminedJoint]:
     """Examine `group`, which holds joints of one attack. The other arguments are those of `examine`."""
     reader = Reader(edits or {})
-    examiner = _Examiner(settings, engine, reader, key_offs=key_offs)
+    examiner = _Examiner(settings, engine, reader, key_offs=key_offs, fixes=fixes)
     examined = []
     engine_findings: list[Finding] = []
     for joint in group:
         examined.append(examiner.examine(joint))
         if joint.pipe and joint.pipe.entry:
             engine_findings += grandorgue_findings(reader, joint)
+        elif engine is Engine.GRANDORGUE:
+            engine_findings += format_findings(reader, joint)
     return [_with_engine_findings(result, engine_findings, group) for result in examined]
 
 
@@ -76,14 +86,18 @@ def problem_finding(problem: Problem, status: Status) -> Finding:
 class _Examiner:
     """Runs the checks on the joints of one attack. The attack and each file are examined only once."""
 
-    def __init__(self, settings: Settings, engine: Engine, reader: Reader, *, key_offs: int) -> None:
+    def __init__(
+        self, settings: Settings, engine: Engine, reader: Reader, *, key_offs: int, fixes: EarlierFixes
+    ) -> None:
         self._settings = settings
         self._engine = engine
         self._reader = reader
         self._key_offs = key_offs
+        self._fixes = fixes
         self._opener = JointOpener(settings, reader)
         self._attack_findings: list[Finding] | None = None
         self._findings_by_file: dict[File, list[Finding]] = {}
+        self._attack_contents: Contents | None = None  # unless the attack is unreadable or percussive
 
     def examine(self, joint: Joint) -> ExaminedJoint:
         """Examine one joint. Its files are examined even if it cannot be played."""
@@ -91,49 +105,79 @@ class _Examiner:
         outcome = attempt(self._opener, joint, partial(self._play, findings))
         for file in joint.files:
             if file not in self._findings_by_file:
-                self._findings_by_file[file] = self._examine_file(file)
+                self._findings_by_file[file] = self._examine_file(file, joint, outcome.status)
             findings += self._findings_by_file[file]
         if outcome.problem:
-            findings.append(self._unmarked(joint, outcome.problem) or problem_finding(outcome.problem, outcome.status))
+            findings.append(self._unplayable(joint, outcome.problem, outcome.status))
         for notice in outcome.notices:
             if notice.code == "oddity":
                 findings.append(Finding(notice.file, notice.code, NOTE, notice.text))
+        findings = self._that_apply(joint, findings)
+        findings = [with_true_remedy(finding, joint, self._attack_contents) for finding in findings]
         return ExaminedJoint(joint, outcome, findings)
 
     def _play(self, findings: list[Finding], audio: JointAudio) -> JointFigures:
         """Measure a joint that could be opened, and add what the checks of its sound find to `findings`."""
         table = audio.table(self._settings)
         if self._attack_findings is None:
-            self._attack_findings = list(attack_findings(audio))
-        marker = marker_findings(audio, table, self._settings, self._engine)
+            self._attack_findings = [*attack_findings(audio), *loop_noise_findings(audio)]
+        marker = marker_findings(audio, table)
+        late = late_marker_finding(audio, marker.late_move, self._engine, self._fixes) if marker.late_move else None
         heard, worst_position = audio.listen(self._engine, table, self._key_offs)
-        findings += [
+        found = [
             *marker.findings,
+            *([late] if late else []),
             *release_findings(audio, marker.start_frame),
-            *heard_findings(audio, heard, self._engine),
+            *rough_findings(audio, heard, self._engine, self._settings, late=late, key_offs=self._key_offs),
             *self._attack_findings,
         ]
+        findings += without_seam_in_decay(found, audio)
         mismatch_db = table_fit(table, audio.judged_span).mean_db
         return JointFigures(round(mismatch_db, 1), heard, worst_position)
 
-    def _examine_file(self, file: File) -> list[Finding]:
+    def _examine_file(self, file: File, joint: Joint, status: Status) -> list[Finding]:
         try:
-            return list(file_findings(self._reader.recording(file)))
+            recording = self._reader.recording(file)
+            findings = list(file_findings(recording))
         except InputError as error:
             return [problem_finding(Problem.of(error), Status.FAILED)]
         except OrgantoolError:
             # A file that is not damaged but has nothing to examine, such as an encrypted one, skips its joint.
             return []
+        if file == joint.attack.file and not joint.skip_reason:
+            # A percussive pipe is left out, since it may be anything, such as a peal of bells.
+            contents = Contents(recording)
+            self._attack_contents = contents
+            findings += [*several_notes_findings(contents), *late_start_findings(joint.attack, contents)]
+        elif status is Status.ALIGNED:
+            findings += several_notes_findings(Contents(recording))
+        return findings
 
-    def _unmarked(self, joint: Joint, problem: Problem) -> Finding | None:
-        """Give a better finding than "skipped" for an attack without loops that holds a steady note."""
-        if problem.code != "no-loop":
-            return None
-        try:
-            return unmarked_finding(self._reader.recording(joint.attack.file))
-        except OrgantoolError:
-            # The damage has a finding from `_examine_file`.
-            return None
+    def _unplayable(self, joint: Joint, problem: Problem, status: Status) -> Finding:
+        """Give the finding for a joint that could not be played. A steady note may lack only its marks."""
+        finding = problem_finding(problem, status)
+        contents = self._attack_contents
+        if not contents or not contents.shape:
+            return finding
+        if problem.code == "no-loop":
+            return unmarked_finding(contents) or finding
+        is_own_tail = joint.release is not None and joint.release.file == joint.attack.file
+        if problem.code == "no-release" and is_own_tail and not contents.shape.is_cut:
+            return replace(finding, remedy="Run 'organtool mark', which finds the release marker.")
+        return finding
+
+    def _that_apply(self, joint: Joint, findings: list[Finding]) -> list[Finding]:
+        """Drop the findings about loops, releases and pitch where the attack is no held note, and needs none."""
+        attack = joint.attack
+        contents = self._attack_contents
+        if not contents:
+            return findings
+        kept = [finding for finding in findings if finding.code in _FILE_CODES or finding.severity == ERROR]
+        if contents.has_several_notes and contents.sound.is_sure:
+            return kept
+        if rings_out(attack, contents):
+            return [*kept, Finding(attack.file.name, "skipped", NOTE, "it dies away by itself, into a silent loop")]
+        return findings
 
 
 def _with_engine_findings(examined: ExaminedJoint, engine_findings: list[Finding], group: list[Joint]) -> ExaminedJoint:

@@ -112,9 +112,9 @@ def _card_tasks(plan: Plan, examination: Examination, numbers: list[int]) -> lis
 
 
 def _seam_tasks(examination: Examination) -> list[SeamTask]:
-    """Make the task for a card for each finding about a loop, in the order of the findings."""
+    """Make the task for a card for each finding about a loop's seam, in the order of the findings."""
     attack_files = {joint.attack.file.name: joint.attack.file for joint, _ in examination.pairs}
-    about_loops = [finding for finding in examination.findings if finding.loop]
+    about_loops = [finding for finding in examination.findings if finding.loop and finding.code != "stray-noise"]
     return [SeamTask(number, attack_files[finding.path], finding) for number, finding in enumerate(about_loops)]
 
 

@@ -4,10 +4,15 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from organtool.loader.audio import riff, wav_chunks, wavpack_blocks
+from organtool.loader.audio.formats import without_id3_tags
+from organtool.loader.audio.mp3 import is_mp3
 from organtool.loader.audio.wav_chunks import CUE_COUNT, CUE_POINT, SAMPLE_FORMAT, SAMPLER_HEADER, SAMPLER_LOOP
 from organtool.sounds import Loop
 
-_EXPORT = "Export it as plain 16 or 24-bit WAV"
+_EXPORT = "Save it as plain 16 or 24-bit WAV in a loop editor, which keeps its markers"
+_CONVERT = f"{_EXPORT}. 'organtool mark' does this for each file that it marks"
+_FEWER_BITS = "Save it as 24-bit or 32-bit float WAV in a loop editor, which keeps its markers"
+_FEWER_CHANNELS = "Save each pair of microphones as a stereo WAV file, and give each pair a rank of its own"
 _RESAVE = "Open it in a loop editor and save it again"
 _REFUSED_FORMATS = {
     b"fLaC": "FLAC",
@@ -16,6 +21,7 @@ _REFUSED_FORMATS = {
     b"BW64": "BW64",
     b"RIFX": "big-endian WAV",
     b"riff": "Wave64",
+    b"OggS": "Ogg",
 }
 # These are the only kinds of audio that GrandOrgue loads.
 _INTEGER_BITS = (8, 16, 24)
@@ -54,9 +60,15 @@ def read_strictly(data: memoryview) -> StrictReading:
         remedy = "Unpack it to WAV, and pack that without -r"
         reading.refusal = Refusal("it is WavPack without the header of a WAV file", remedy)
     else:
-        format_name = _REFUSED_FORMATS.get(riff.magic(data), "not plain WAV")
-        reading.refusal = Refusal(f"it is {format_name}", _EXPORT)
+        reading.refusal = Refusal(f"it is {_format_name(data)}", _CONVERT)
     return reading
+
+
+def _format_name(data: memoryview) -> str:
+    untagged = without_id3_tags(data)
+    if is_mp3(untagged):
+        return "MP3"
+    return _REFUSED_FORMATS.get(riff.magic(untagged), "not plain WAV")
 
 
 def _read_chunks(data: memoryview, reading: StrictReading, *, audio_is_absent: bool) -> Refusal | None:
@@ -110,16 +122,17 @@ def _read_chunk(name: bytes, body: memoryview, reading: StrictReading) -> Refusa
 
 
 def _format_refusal(body: memoryview) -> Refusal | None:
-    """Check a format chunk. GrandOrgue does not look for the real tag of an extensible one."""
+    """Check a format chunk. Faults of the audio come first, since a plain header alone would not mend them."""
     stored = wav_chunks.SampleFormat._make(SAMPLE_FORMAT.unpack_from(body))
-    if stored.tag == wav_chunks.EXTENSIBLE:
-        return Refusal("it is extensible WAV", _EXPORT)
-    if stored.is_compressed:
+    # GrandOrgue does not look for the real tag of an extensible chunk.
+    is_extensible = stored.tag == wav_chunks.EXTENSIBLE
+    real = wav_chunks.read_format(body) if is_extensible else stored
+    if real.channels > _MOST_CHANNELS:
+        return Refusal(f"it has {real.channels} channels", _FEWER_CHANNELS)
+    if real.is_compressed:
         return Refusal("it is compressed WAV", _EXPORT)
-    if stored.tag == wav_chunks.PCM and stored.bits not in _INTEGER_BITS:
-        return Refusal(f"it has {stored.bits}-bit integers", _EXPORT)
-    if stored.tag == wav_chunks.FLOAT and stored.bits != _FLOAT_BITS:
-        return Refusal(f"it has {stored.bits}-bit floats", _EXPORT)
-    if stored.channels > _MOST_CHANNELS:
-        return Refusal(f"it has {stored.channels} channels", "Split it into stereo files")
-    return None
+    if real.tag == wav_chunks.PCM and real.bits not in _INTEGER_BITS:
+        return Refusal(f"it has {real.bits}-bit integers", _FEWER_BITS)
+    if real.tag == wav_chunks.FLOAT and real.bits != _FLOAT_BITS:
+        return Refusal(f"it has {real.bits}-bit floats", _FEWER_BITS)
+    return Refusal("it is extensible WAV", _CONVERT) if is_extensible else None

@@ -8,6 +8,7 @@ from organtool import limits
 from organtool.errors import InputError, Notice
 from organtool.loader.files import File
 from organtool.loader.model import Pipe, Place, SampleSet, definition_notice
+from organtool.loader.sets.grandorgue_console import missing_console_files
 from organtool.loader.sets.grandorgue_pipes import read_pipe
 from organtool.loader.sets.grandorgue_ranks import PIPE_KEY, listed_section, pipe_numbers, points_at_ranks, read_ranks
 from organtool.loader.sets.ini import Ini
@@ -47,7 +48,9 @@ def read_grandorgue(file: File, store: Store) -> SampleSet:
     if not pipes and "organ" not in ini:
         raise InputError("is not a GrandOrgue definition", "Give an .organ file, a package, a folder or a sample")
 
-    notices = _encoding_notices(file, text) + _share_out_flaws(file, ini, pipes)
+    notices = (
+        _encoding_notices(file, text) + missing_console_files(file, ini, store) + _share_out_flaws(file, ini, pipes)
+    )
     return SampleSet(
         name=ini["organ"].text("ChurchName") or PurePosixPath(file.name).stem,
         kind="GrandOrgue",

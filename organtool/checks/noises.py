@@ -1,0 +1,62 @@
+"""Find knocks and splices in what an engine plays of a note: its loops and its release.
+
+Each is searched by itself. What lies between the last loop and the marker is never heard, and a loop editor's
+crossfade often leaves a splice there.
+"""
+
+from collections.abc import Iterator
+
+from organtool.checks.codes import WARNING, Finding
+from organtool.checks.releases import frames_sounding_after_marker, sustain_db
+from organtool.joint_audio import JointAudio
+from organtool.measures.stray_noise import StrayNoise, find_stray_noises
+from organtool.mender.loops import Sustain
+
+_NEW_LOOPS = "Run 'organtool mark --redo loops' with --files for each of these. Its loops keep clear of the noise."
+# A noise from this size up is about as loud as the note, and one below the second is faint beside it.
+_LOUD_DB = -10.0
+_FAINT_DB = -20.0
+
+
+def loop_noise_findings(audio: JointAudio) -> Iterator[Finding]:
+    """Find the noises that come round in a joint's loops."""
+    note = audio.note
+    sustain = Sustain(note.audio, note.rate, note.period_frames, start_frame=note.sustain_frame, stop_frame=note.frames)
+    for noise in sustain.stray_noises:
+        loop = next((loop for loop in note.loops if noise.overlaps(*loop)), None)
+        if loop:
+            message = f"{_described(noise, noise.first_frame / note.rate)} comes round in loop {loop[0]}-{loop[1]}"
+            remedy = _NEW_LOOPS if sustain.clear_stretch() else ""
+            path = audio.joint.attack.file.name
+            yield Finding(path, "stray-noise", WARNING, message, size=noise.size_db, loop=loop, remedy=remedy)
+
+
+def release_noise_findings(audio: JointAudio) -> Iterator[Finding]:
+    """Find the noises in a joint's release, apart from that of the valve."""
+    tail = audio.whole_tail
+    noises = _release_noises(audio, key_off_frame=0)
+    # A marker may be early, and the valve is then heard well after it. The true end is slow to find.
+    sounding_frames = frames_sounding_after_marker(audio) if noises else None
+    if sounding_frames and sounding_frames > 0:
+        noises = [noise for noise in _release_noises(audio, key_off_frame=sounding_frames) if noise in noises]
+    for noise in noises:
+        seconds = (tail.marker_frame + noise.first_frame) / tail.rate
+        message = f"{_described(noise, seconds)} is heard in the release"
+        yield Finding(audio.release.file.name, "stray-noise", WARNING, message, size=noise.size_db)
+
+
+def _release_noises(audio: JointAudio, *, key_off_frame: int) -> list[StrayNoise]:
+    """Search the release. All frames count from its marker."""
+    note = audio.note
+    tail = audio.whole_tail
+    release = tail.audio[:, tail.marker_frame - tail.first_frame :]
+    period_frames = note.period_frames and note.period_frames * tail.rate / note.rate
+    return find_stray_noises(release, tail.rate, period_frames, key_off_frame=key_off_frame, note_db=sustain_db(audio))
+
+
+def _described(noise: StrayNoise, seconds: float) -> str:
+    if noise.size_db > _LOUD_DB:
+        return f"a loud noise near {seconds:.2f} s"
+    if noise.size_db < _FAINT_DB:
+        return f"a faint noise near {seconds:.2f} s"
+    return f"a noise near {seconds:.2f} s"
