@@ -13,19 +13,23 @@ import numpy as np
 from organtool.arrays import Audio, Floats
 from organtool.correlator.note_starts import separate_sounds
 from organtool.correlator.pitch import Pitch, measure_pitch
-from organtool.correlator.shape import BLOCK_S, SHORTEST_SHAPED_S, Shape, block_levels_db, find_shape, shape_of_levels
+from organtool.correlator.shape import BLOCK_S, SHORTEST_SHAPED_S, Shape, block_levels_db, shape_of_levels
 from organtool.correlator.strike import Envelope, measure_envelope
 from organtool.sounds import is_silent
 
 # A held note drifts less than this, even with a deep tremulant. Talk and a blower's rumble drift more, or are impure.
 _MOST_HELD_DRIFT_CENTS = 22.0
 _LEAST_HELD_PURITY = 0.65
-# A drawn-out syllable can be as even as that for a moment, so a sound under a second must do better to count as held.
+# A few words can be as even as that, so a sound that is no longer must be surely pure to count as held.
+_LONGEST_EVEN_PHRASE_S = 2.0
+# One drawn-out syllable can be that pure too, so a sound that is no longer must also drift less.
 _LONGEST_SYLLABLE_S = 1.0
-_MOST_BRIEF_DRIFT_CENTS = 12.0
+_MOST_SYLLABLE_DRIFT_CENTS = 6.0
 # A pipe is still settling during a short note, above all in the bass. Beyond these limits, a short sound is a noise.
 _MOST_SHORT_DRIFT_CENTS = 40.0
 _LEAST_SHORT_PURITY = 0.3
+# Up to this drift, a short note that is also pure is unlikely to be a syllable.
+_MOST_SURE_SHORT_DRIFT_CENTS = 12.0
 # No pitch under this is a voice, so a short note there may drift as it likes. A bass reed does by semitones.
 _LOWEST_VOICE_HZ = 65.0
 # A sound that is purer than this is surely a note. A blower with a strong hum comes close.
@@ -73,8 +77,8 @@ class Sound:
 def classify(audio: Audio, rate: int) -> Sound:
     """Decide what `audio`, shaped (channels, frames), holds.
 
-    Knocks or talk beside a single note do not change its kind. One spoken syllable on an even pitch can pass for a
-    short note, though seldom for a sure one.
+    Unless there are several notes, the longest sound decides, so a knock beside a note changes nothing. One spoken
+    syllable on an even pitch can pass for a short note, though seldom for a sure one.
     """
     if is_silent(audio):
         return Sound(SoundKind.SILENCE, is_sure=True)
@@ -103,13 +107,14 @@ def _notes_among(audio: Audio, rate: int, sounds: list[range]) -> dict[int, Soun
     notes = {}
     for frames in sounds:
         part = audio[:, frames.start : frames.stop]
-        shape = find_shape(part, rate)
-        if not shape:
+        if len(frames) < SHORTEST_SHAPED_S * rate or is_silent(part):
             continue
-        sound = _single_sound(part, rate, block_levels_db(part, rate), shape)
-        # A word may pass for an unsure note, and a step for an unsure strike.
-        is_note = sound.pitch is not None and sound.pitch.purity >= _SURE_PURITY
-        if is_note or sound.kind == SoundKind.HELD_NOTE:
+        levels_db = block_levels_db(part, rate)
+        shape = shape_of_levels(part, rate, levels_db)
+        sound = _single_sound(part, rate, levels_db, shape)
+        # A word may pass for an impure note, and a step for an impure strike. A release is the tail of the note before.
+        is_pure = sound.pitch is not None and sound.pitch.purity >= _SURE_PURITY
+        if sound.kind is SoundKind.HELD_NOTE or (is_pure and sound.kind is not SoundKind.RELEASE):
             notes[frames.start + shape.onset_frame] = sound
     return notes
 
@@ -134,7 +139,11 @@ def _single_sound(audio: Audio, rate: int, levels_db: Floats, shape: Shape) -> S
         return Sound(SoundKind.HELD_NOTE, is_clear_of_noise, shape, pitch)
     if is_brief or shape.sounding_frames < _LONGEST_SYLLABLE_S * rate:
         return _short_note(shape, pitch)
-    return Sound(SoundKind.NOISE, is_sure=pitch.purity < _SURE_PURITY, shape=shape)
+    return Sound(
+        SoundKind.NOISE,
+        is_sure=pitch.purity < _LEAST_HELD_PURITY or pitch.drift_cents > _MOST_SHORT_DRIFT_CENTS,
+        shape=shape,
+    )
 
 
 def _middle_without_knocks(audio: Audio, rate: int, levels_db: Floats, shape: Shape) -> Audio:
@@ -171,9 +180,9 @@ def _is_hum(pitch: Pitch, shape: Shape) -> bool:
 
 def _is_held_steadily(pitch: Pitch, shape: Shape, rate: int) -> bool:
     """Tell whether a pitch is as even and as pure as that of a held note."""
-    could_be_syllable = shape.sounding_frames < _LONGEST_SYLLABLE_S * rate
-    most_drift_cents = _MOST_BRIEF_DRIFT_CENTS if could_be_syllable else _MOST_HELD_DRIFT_CENTS
-    least_purity = _LEAST_HELD_PURITY
+    sounding_s = shape.sounding_frames / rate
+    most_drift_cents = _MOST_SYLLABLE_DRIFT_CENTS if sounding_s < _LONGEST_SYLLABLE_S else _MOST_HELD_DRIFT_CENTS
+    least_purity = _SURE_PURITY if sounding_s < _LONGEST_EVEN_PHRASE_S else _LEAST_HELD_PURITY
     if shape.above_noise_db is not None:
         # The noise takes its share of the power.
         least_purity /= 1 + 10 ** (-shape.above_noise_db / 10)
@@ -202,5 +211,5 @@ def _short_note(shape: Shape, pitch: Pitch) -> Sound:
     glides = pitch.drift_cents > _MOST_SHORT_DRIFT_CENTS and pitch.hz > _LOWEST_VOICE_HZ
     if glides or pitch.purity < _LEAST_SHORT_PURITY:
         return Sound(SoundKind.NOISE, is_sure=False, shape=shape)
-    is_sure = pitch.purity >= _SURE_PURITY and pitch.drift_cents <= _MOST_BRIEF_DRIFT_CENTS
+    is_sure = pitch.purity >= _SURE_PURITY and pitch.drift_cents <= _MOST_SURE_SHORT_DRIFT_CENTS
     return Sound(SoundKind.SHORT_NOTE, is_sure, shape, pitch)

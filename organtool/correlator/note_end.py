@@ -28,7 +28,15 @@ _LOUDNESS_SEARCH_S = 2.0
 _FIT_AFTER_LOUDNESS_S = 0.02
 
 
-def find_note_end(audio: Audio, rate: int, period_frames: float | None, steady_frame: int, fallen_frame: int) -> int:
+def find_note_end(
+    audio: Audio,
+    rate: int,
+    period_frames: float | None,
+    steady_frame: int,
+    fallen_frame: int,
+    *,
+    ends_in_beat: bool = False,
+) -> int:
     """Find the frame of `audio` at which the note ends. It is never before `steady_frame`.
 
     Parameters
@@ -41,6 +49,8 @@ def find_note_end(audio: Audio, rate: int, period_frames: float | None, steady_f
         Where the speech is over; see `find_speech_end`.
     fallen_frame
         Where the level has finally dropped by 6 dB; see `find_shape`.
+    ends_in_beat
+        See `Shape`. The trough of a beat does not fit the sustain either, so only the loudness is used.
     """
     # The first third of even a short note is left out of the search by fit, to serve as the sustain to compare with.
     first_third_end = steady_frame + (fallen_frame - steady_frame) // 3
@@ -48,6 +58,8 @@ def find_note_end(audio: Audio, rate: int, period_frames: float | None, steady_f
     loudness_start = max(min(fit_start, fallen_frame - int(_LOUDNESS_SEARCH_S * rate)), steady_frame)
 
     end_by_loudness = find_end_by_loudness(audio, rate, period_frames, searched=range(loudness_start, fallen_frame))
+    if ends_in_beat:
+        return max(end_by_loudness, steady_frame)
     end_by_fit = find_end_by_fit(
         audio,
         rate,

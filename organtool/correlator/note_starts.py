@@ -7,6 +7,7 @@ rule finds notes that are played legato, or into each other's reverberation. The
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from organtool.arrays import Audio, Floats
 from organtool.correlator.ncc import TINY, fast_size, overlap_weights, spectrum
@@ -17,6 +18,8 @@ _FAINTEST_SOUND_DB = 26.0
 # A gap is at least so deep, in dB below the sounds on both sides, for at least so many seconds. Two equal pipes that
 # beat would reach either only with more than four seconds to a beat.
 _GAPS = ((14.0, 0.55), (24.0, 0.17), (40.0, 0.04))
+# The sound after a gap is judged by its loudest moment within this time, which the slowest pipe needs to speak.
+_COMING_S = 1.0
 
 # The spectrum is sketched in windows of this length, whose bins part neighbouring semitones down to about 100 Hz.
 _WINDOW_S = 0.2
@@ -50,7 +53,7 @@ def _blocks_after_gaps(levels_db: Floats) -> list[int]:
     faintest_db = levels_db.max() - _FAINTEST_SOUND_DB
     # A block is quiet beside the sound that follows it soon, and beside the loudest before it.
     loudest_before_db = np.maximum.accumulate(levels_db)
-    coming_db = _loudest_ahead_db(levels_db, blocks=100)
+    coming_db = _loudest_ahead_db(levels_db, blocks=int(_COMING_S / BLOCK_S))
     beside_db = np.minimum(loudest_before_db, coming_db)
 
     starts = {int(np.argmax(levels_db > np.maximum(coming_db - _GAPS[0][0], faintest_db)))}
@@ -58,7 +61,8 @@ def _blocks_after_gaps(levels_db: Floats) -> list[int]:
         is_quiet = (levels_db < beside_db - depth_db) | (coming_db < faintest_db)
         edges = np.flatnonzero(np.diff(is_quiet, prepend=False, append=False))
         for start, stop in edges.reshape(-1, 2).tolist():
-            if (stop - start) * BLOCK_S >= length_s and start > 0 and stop < len(levels_db):
+            is_between_sounds = start > 0 and stop < len(levels_db) and levels_db[stop] > levels_db[stop - 1]
+            if is_between_sounds and (stop - start) * BLOCK_S >= length_s:
                 starts.add(stop)
 
     # Each kind of gap ends at a slightly different point of the same rise.
@@ -70,7 +74,7 @@ def _blocks_after_gaps(levels_db: Floats) -> list[int]:
 def _loudest_ahead_db(levels_db: Floats, blocks: int) -> Floats:
     """Give, for each block, the highest level from it on for so many `blocks`. Shaped (blocks,)."""
     padded = np.pad(levels_db, (0, blocks - 1), "edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, blocks).max(1)
+    return sliding_window_view(padded, blocks).max(1)
 
 
 def _frames_with_new_partials(audio: Audio, rate: int) -> list[int]:

@@ -9,21 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from organtool.arrays import Audio, Complexes, Floats, Ints
-from organtool.correlator.ncc import TINY, fast_size, overlap_weights, power_spectrum, spectrum
+from organtool.correlator.ncc import TINY, fast_size, power_spectrum, spectrum
 from organtool.correlator.period import LOWEST_HZ, SEGMENT_S, measure_period
 from organtool.correlator.tremulant import mean_bin_with_tremulant
-from organtool.sounds import spread_positions
 
 # Only so much from the middle of a sustain is measured. That bounds the time, and gives bins a quarter hertz apart.
 _LONGEST_S = 4.0
 # The period is measured in this many segments, so that two can go wrong without moving the median.
 _SEGMENTS = 5
 _AGREEING_SHARE = 0.03  # of the pitch: half a semitone
+_SAME_SHARE = 0.004  # of the pitch: 7 cents
 
 # The octaves and twelfths for which a pitch may be mistaken, as multiples of it.
 _OTHER_RATIOS = (1 / 4, 1 / 3, 1 / 2, 2, 3, 4, 6, 8)
 # So many partials refine the pitch. Higher ones lie closer together, and magnify any error of the rough pitch.
 _REFINING_PARTIALS = 8
+
+# A shorter sustain holds too few cycles of a tremulant to show one.
+_SHORTEST_WITH_TREMULANT_S = 0.6
 
 # A partial's power is gathered from this share of its frequency on each side: a quarter of a semitone.
 _PARTIAL_WIDTH = 0.015
@@ -81,7 +84,7 @@ def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
     """Measure the pitch of `sustain`, shaped (channels, frames). None for a noise."""
     trimmed_frames = max(sustain.shape[1] - int(_LONGEST_S * rate), 0) // 2
     sustain = sustain[:, trimmed_frames : sustain.shape[1] - trimmed_frames]
-    segment_periods = _segment_periods(sustain, rate)
+    segment_periods = _segment_periods(sustain, rate, int(SEGMENT_S * rate))
     bins, bin_hz = _spectrum(sustain, rate)
     power = power_spectrum(bins)
     power /= power.sum() + TINY  # each bin's share
@@ -100,7 +103,9 @@ def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
 
     pitch_bin = _refined_bin(power, rough_hz / bin_hz)
     least_reach_bins = _LEAST_WIDTH_BINS
-    if mean_bin := mean_bin_with_tremulant(bins, power, pitch_bin, bin_hz):
+    is_long_enough = sustain.shape[1] >= _SHORTEST_WITH_TREMULANT_S * rate
+    mean_bin = mean_bin_with_tremulant(bins, power, pitch_bin, bin_hz) if is_long_enough else None
+    if mean_bin is not None:
         pitch_bin = mean_bin
         least_reach_bins = max(_TREMULANT_REACH_HZ / bin_hz, _LEAST_WIDTH_BINS)
     hz = pitch_bin * bin_hz
@@ -113,21 +118,26 @@ def measure_pitch(sustain: Audio, rate: int) -> Pitch | None:
     return Pitch(hz, others_hz, is_clear and purity > _CLEAR_PURITY, drift_cents=_drift_cents(periods), purity=purity)
 
 
-def _segment_periods(sustain: Audio, rate: int) -> list[float | None]:
-    """Measure the period in segments across the sustain. A sustain no longer than a segment is measured once."""
-    segment_frames = int(SEGMENT_S * rate)
+def _segment_periods(sustain: Audio, rate: int, segment_frames: int) -> list[float | None]:
+    """Measure the period in segments from one end of the sustain to the other. A short sustain is measured once."""
     last_start = max(sustain.shape[1] - segment_frames, 0)
-    starts = set(spread_positions(0, last_start, _SEGMENTS).tolist())
-    return [measure_period(sustain[:, start : start + segment_frames], rate) for start in starts]
+    starts = sorted(set(np.linspace(0, last_start, _SEGMENTS, dtype=int).tolist()))
+
+    def periods_from(chosen_starts: list[int]) -> list[float | None]:
+        return [measure_period(sustain[:, start : start + segment_frames], rate) for start in chosen_starts]
+
+    periods = periods_from(starts[::2])
+    found = [period for period in periods if period]
+    if len(found) == len(periods) and max(found) / min(found) - 1 < _SAME_SHARE:
+        # The segments between these could not move the median, and take much of the time.
+        return periods
+    return periods + periods_from(starts[1::2])
 
 
 def _periods_for_drift(sustain: Audio, rate: int, period_frames: float) -> list[float]:
     """Measure the period in segments that are short enough to lie apart even in a syllable."""
     segment_frames = int(max(sustain.shape[1] / 3, _DRIFT_SEGMENT_PERIODS * period_frames, _SHORTEST_DRIFT_S * rate))
-    last_start = max(sustain.shape[1] - segment_frames, 0)
-    starts = set(np.linspace(0, last_start, _SEGMENTS, dtype=int).tolist())
-    periods = (measure_period(sustain[:, start : start + segment_frames], rate) for start in starts)
-    return [period for period in periods if period]
+    return [period for period in _segment_periods(sustain, rate, segment_frames) if period]
 
 
 def _drift_cents(periods: list[float]) -> float:
@@ -167,11 +177,8 @@ def _spectrum(sustain: Audio, rate: int) -> tuple[Complexes, float]:
     frames = sustain.shape[1]
     size = fast_size(frames)
     centred = sustain - sustain.mean(1, keepdims=True)
-    sine_window = overlap_weights(frames) ** 0.5
-    # The sustain goes in the middle of the padding, where `tremulant.py` gives it the most weight.
-    before_frames = (size - frames) // 2
-    padded = np.pad(centred * sine_window, ((0, 0), (before_frames, size - frames - before_frames)))
-    return spectrum(padded, size), rate / size
+    sine_window = np.sin(np.linspace(0, np.pi, frames + 2, dtype=np.float32)[1:-1])
+    return spectrum(centred * sine_window, size), rate / size
 
 
 def _bins_round(power: Floats, centre_bin: float, width: float = _PARTIAL_WIDTH) -> Ints:

@@ -49,10 +49,14 @@ _FADE_OUT_S = 0.08
 # half second. The second condition keeps the even room noise before a note from passing as an abrupt start.
 _FIRST_FRAMES_SHARE = 0.1
 _OPENING_SHARE = 0.2
+# A treble pipe's period has too few frames to give a level, so at least this much is taken.
+_LEAST_FIRST_PERIOD_S = 0.002
 
 # A steady noise before or after a note shows as a stretch of this length whose level mostly stays within this range.
 _NOISE_S = 0.5
 _NOISE_RANGE_DB = 4.0
+# It lies under the whole recording, so that no more than this share, faded by an editor, is softer by that range.
+_MOST_SHARE_BELOW_NOISE = 0.1
 # A noise that is further below the note than this has no effect on its shape.
 _FAINT_NOISE_DB = 18.0
 # A stretch that is nearer to the top than this is part of the same sound.
@@ -71,6 +75,7 @@ class Shape:
     starts_abruptly: bool  # at full level, as a release does
     sags: bool  # it has no steady stretch, but dies away from the start
     above_noise_db: float | None = None  # how far it stands above a loud, steady noise; None without one
+    ends_in_beat: bool = False  # its last fall starts as the trough of a beat, which `fallen_frame` looks past
 
     @property
     def sounding_frames(self) -> int:
@@ -114,7 +119,8 @@ def shape_of_levels(audio: Audio, rate: int, levels_db: Floats) -> Shape:
     full_db = _full_level_db(levels_db)
     note = max(_sounding_runs(levels_db, full_db), key=lambda run: run.blocks)
     sags = _sags(levels_db[note.start : note.stop])
-    note = _through_last_beat(note, levels_db, full_db)
+    beat_blocks = _blocks_of_last_beat(note, levels_db, full_db)
+    note = _Run(note.start, note.stop + beat_blocks)
 
     quiet_blocks = np.flatnonzero(levels_db[: note.start] < full_db - _ONSET_DB)
     onset_block = int(quiet_blocks[-1]) + 1 if len(quiet_blocks) else 0
@@ -127,6 +133,7 @@ def shape_of_levels(audio: Audio, rate: int, levels_db: Floats) -> Shape:
         starts_abruptly=onset_block == 0 and starts_abruptly(audio, rate),
         sags=sags,
         above_noise_db=None if noise_db is None else full_db - noise_db,
+        ends_in_beat=beat_blocks > 0,
     )
 
 
@@ -158,6 +165,17 @@ def starts_abruptly(audio: Audio, rate: int) -> bool:
     )
 
 
+def starts_at_top(audio: Audio, rate: int, period_frames: float) -> bool:
+    """Tell whether the first period of a recording is about as loud as any that follows soon.
+
+    This is stricter than `starts_abruptly`, which a note that speaks at once and was trimmed closely also passes.
+    """
+    block_frames = round(max(period_frames, _LEAST_FIRST_PERIOD_S * rate))
+    first_power = block_powers(audio[:, : rate // 3], block_frames)[0]
+    top_db = block_levels_db(audio[:, : rate // 3], rate).max()
+    return bool(10 * np.log10(first_power + TINY) > top_db - _SOUNDING_DB)
+
+
 def _top_level_db(levels_db: Floats) -> float:
     """Find the level that lasts for longer than a thump, or for a quarter of a short recording."""
     top_blocks = min(int(_LONGEST_THUMP_S / BLOCK_S), len(levels_db) // 4)
@@ -180,7 +198,8 @@ def _loud_noise_db(audio: Audio, rate: int, levels_db: Floats) -> float | None:
         low_db, noise_db, high_db = np.percentile(levels_db[first_block : first_block + noise_blocks], [10, 50, 90])
         is_steady = high_db - low_db < _NOISE_RANGE_DB
         is_loud = _LEAST_STEP_DB < top_db - noise_db < _FAINT_NOISE_DB
-        if is_steady and is_loud and not _have_same_period(audio, rate, first_block, top_block):
+        is_always_there = (levels_db < noise_db - _NOISE_RANGE_DB).mean() < _MOST_SHARE_BELOW_NOISE
+        if is_steady and is_loud and is_always_there and not _have_same_period(audio, rate, first_block, top_block):
             return float(noise_db)
     return None
 
@@ -228,8 +247,8 @@ def _continues_after_gap(piece: _Run, gap_db: Floats, full_db: float) -> bool:
     return is_trough_of_beat and is_longer_than_thump
 
 
-def _through_last_beat(note: _Run, levels_db: Floats, full_db: float) -> _Run:
-    """Lengthen a note for as long as its last fall repeats the trough of an earlier beat.
+def _blocks_of_last_beat(note: _Run, levels_db: Floats, full_db: float) -> int:
+    """Count the blocks after a note in which its last fall only repeats the trough of an earlier beat.
 
     Its key may have been let go in that trough, or too soon after it for the level to count as sounding again.
     """
@@ -247,7 +266,7 @@ def _through_last_beat(note: _Run, levels_db: Floats, full_db: float) -> _Run:
         differs = abs(last_beat[: len(earlier)] - earlier) > _REPEAT_TOLERANCE
         alike_blocks = int(differs.argmax()) if differs.any() else len(earlier)
         repeated_blocks = max(repeated_blocks, alike_blocks - crest_blocks)
-    return _Run(note.start, note.stop + repeated_blocks)
+    return repeated_blocks
 
 
 def _sags(levels_db: Floats) -> bool:

@@ -1,48 +1,53 @@
 """Measure the mean pitch of a note that a tremulant shakes.
 
 The wind that sharpens a pipe also makes it louder, so the centre of gravity of a partial lies above its mean pitch.
-The mean is found by counting instead: each partial is shifted down to about 0 Hz, and the turns of its phase are
-added up over time, the soft moments like the loud ones. A room can make the phase slip a turn now and then. But a
-regular tremulant splits each partial into lines, which lie its speed apart and which no room moves, and one of them
-is at the mean. So the count only has to come nearer to that line than to the next.
+Two things do not depend on loudness, nor on what the room favours:
+
+1. A partial swings as far up as down, so the middle of its extent in the spectrum is near the mean.
+2. A regular tremulant splits each partial into lines that lie its speed apart, and one of them is at the mean.
+
+The first says which line that is. It is close enough by itself in the treble, and for an uneven tremulant.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from organtool.arrays import Complexes, Floats
-from organtool.correlator.ncc import fast_size
+from organtool.correlator.ncc import fast_size, power_spectrum
 
 # Tremulants shake at these speeds.
 _SLOWEST_HZ = 3.0
 _FASTEST_HZ = 9.5
-# A partial is followed this far on each side: a semitone, or three lines of a usual tremulant if that is more.
+# A partial is looked at this far on each side: a semitone, or three lines of a usual tremulant if that is more.
 _REACH_SHARE = 0.06
 _LEAST_REACH_HZ = 20.0
-# The lower partials swing by fewer hertz, so their phase is less apt to slip.
-_COUNTED_PARTIALS = 4
-# A partial under this share of the power, 20 dB down, may sink into the noise in its soft moments.
-_LEAST_PARTIAL_SHARE = 0.01
-# A pitch that swings less than this share (2 cents) has its centre of gravity near enough to its mean.
-_LEAST_SWING = 0.0012
-# A tremulant swings every partial at one speed: by at least this share of its widest swing at any speed. Pipes that
-# beat do not, as their second partials beat twice as fast as their first.
-_COMMON_SWING_SHARE = 0.3
+# Higher partials would reach into each other.
+_COUNTED_PARTIALS = 6
+# The edges of a partial under this share of the power, 35 dB down, may be lost in the noise.
+_LEAST_PARTIAL_SHARE = 3e-4
+# The extent of a partial leaves out this share of its power on each side, which may be noise.
+_EDGE_SHARE = 0.02
+
+# A partial swings at a speed if its power does so by this share of its mean, and by this share of its widest swing.
+_LEAST_SWING = 0.15
+_COMMON_SWING_SHARE = 0.35
+# A room makes a wandering pipe swing at all speeds. A tremulant's stands out by this factor over their median.
+_PEAK_FACTOR = 4.0
+# A swing this wide needs no such proof, which a short sustain cannot give.
+_SURE_SWING = 0.5
 # The speed is measured so many times more finely than the bins lie apart, as the outer lines multiply its error.
 _SPEEDS_PER_BIN = 8
 # The lines are trusted if they are at least this regular, where 1 is perfectly so and 0 an even smear.
 _LEAST_REGULARITY = 0.5
+# The swing in level can cancel a bass pipe's lowest line, which puts the middle half a spacing too high. So the nearest
+# line is sought from this share of the spacing below the middle.
+_MIDDLE_BIAS_SHARE = 0.2
 
 
-@dataclass(frozen=True)
-class _Partial:
-    """One partial of the note, followed through the sustain."""
-
+class _Partial(NamedTuple):
     number: int  # 1 for the fundamental
     near: slice  # its bins
-    mean_bin: float  # by counting, divided by `number`
-    swings: Floats  # at each speed, as a share of its frequency; `_SPEEDS_PER_BIN` speeds to a bin, from 0
 
 
 def mean_bin_with_tremulant(bins: Complexes, power: Floats, pitch_bin: float, bin_hz: float) -> float | None:
@@ -50,56 +55,73 @@ def mean_bin_with_tremulant(bins: Complexes, power: Floats, pitch_bin: float, bi
 
     `bins` is the spectrum of its sustain, shaped (channels, bins), and `power` each bin's share of it, shaped (bins,).
     """
+    partials = _strong_partials(power, pitch_bin, bin_hz)
+    spacing_bins = _common_speed_bins(bins, partials, bin_hz) if partials else None
+    if spacing_bins is None:
+        return None
+    # A higher partial has more lines, so its edges are finer. A weaker one has more noise at them.
+    weights = [partial.number * power[partial.near].sum() ** 0.5 for partial in partials]
+    middles = [_middle_bin(power, partial.near) / partial.number for partial in partials]
+    middle_bin = float(np.average(middles, weights=weights))
+    return _at_nearest_line(middle_bin, partials[0], power, spacing_bins)
+
+
+def _strong_partials(power: Floats, pitch_bin: float, bin_hz: float) -> list[_Partial]:
+    """List the lower partials that are strong enough to be measured, lowest first."""
     partials = []
     for number in range(1, _COUNTED_PARTIALS + 1):
         centre = round(number * pitch_bin)
         reach = int(min(max(_REACH_SHARE * centre, _LEAST_REACH_HZ / bin_hz), pitch_bin / 2))
         near = slice(centre - reach, centre + reach + 1)
-        if near.stop > len(power) or power[near].sum() < _LEAST_PARTIAL_SHARE:
-            continue
-        partials.append(_followed(bins, number, near))
-        # This gives up at the first partial for most notes, which saves the time of the others.
-        if not _swing_together(partials, bin_hz):
-            return None
-    if not partials:
+        if near.stop <= len(power) and power[near].sum() > _LEAST_PARTIAL_SHARE:
+            partials.append(_Partial(number, near))
+    return partials
+
+
+def _common_speed_bins(bins: Complexes, partials: list[_Partial], bin_hz: float) -> float | None:
+    """Find a tremulant's speed, in bins, at which most partials swing in level. None if there is none.
+
+    Pipes that beat have none, as their second partials beat twice as fast as their first.
+    """
+    slowest, fastest = (int(hz / bin_hz * _SPEEDS_PER_BIN) for hz in (_SLOWEST_HZ, _FASTEST_HZ))
+    # Twice the fastest speed is measured too, so that a faster beat shows as a partial's widest swing.
+    swings = np.array([_swings(bins[:, partial.near], speeds=2 * fastest) for partial in partials])[:, slowest:]
+    mean_swings = swings[:, : fastest - slowest].mean(0)
+    speed = int(mean_swings.argmax())
+    least_swings = np.maximum(_COMMON_SWING_SHARE * swings.max(1), _LEAST_SWING)
+    swings_there = swings[:, speed] > least_swings
+    # A mean that is highest at the edge of the speeds is the flank of something slower.
+    is_peak = speed > 0 and mean_swings[speed] > min(_PEAK_FACTOR * np.median(mean_swings), _SURE_SWING)
+    if not is_peak or swings_there.mean() <= 0.5:
         return None
-
-    amplitudes = [power[partial.near].sum() ** 0.5 for partial in partials]
-    counted_bin = float(np.average([partial.mean_bin for partial in partials], weights=amplitudes))
-    return _at_nearest_line(counted_bin, partials[0], power)
+    return (slowest + speed) / _SPEEDS_PER_BIN
 
 
-def _followed(bins: Complexes, number: int, near: slice) -> _Partial:
-    """Follow the frequency of the partial whose bins are `near`."""
-    # With four moments to a bin, the phase moves by under a quarter turn from each to the next.
-    moments = fast_size(4 * (near.stop - near.start))
-    shifted = np.fft.ifft(bins[:, near], moments)
-    # Adding up the channels first lets one carry the count while the other is in a trough.
-    steps = (shifted[:, 1:] * shifted[:, :-1].conj()).sum(0)
-    track_bins = near.start + np.angle(steps) * moments / (2 * np.pi)
+def _swings(near_bins: Complexes, *, speeds: int) -> Floats:
+    """Measure how far the power of a partial swings at each speed, as a share of its mean. Shaped (speeds,).
 
-    # The taper keeps an unfinished cycle of the tremulant from counting, and the faded ends of the sustain too.
-    taper = np.hanning(len(track_bins)) ** 2
-    mean_bin = float(np.average(track_bins, weights=taper))
-    swings = 2 * abs(np.fft.rfft((track_bins / mean_bin - 1) * taper, _SPEEDS_PER_BIN * moments)) / taper.sum()
-    return _Partial(number, near, mean_bin / number, swings)
+    `near_bins` is the spectrum round the partial, shaped (channels, bins). Speed n is n / `_SPEEDS_PER_BIN` bins.
+    """
+    moments = fast_size(2 * max(near_bins.shape[1], speeds // _SPEEDS_PER_BIN))
+    power_by_moment = power_spectrum(np.fft.ifft(near_bins, moments))
+    swings = abs(np.fft.rfft(power_by_moment, _SPEEDS_PER_BIN * moments))
+    return 2 * swings[:speeds] / swings[0]
 
 
-def _swing_together(partials: list[_Partial], bin_hz: float) -> bool:
-    """Tell whether the lowest of `partials` swings most at a tremulant's speed, and the others swing with it."""
-    speed = int(partials[0].swings.argmax())
-    is_tremulant_speed = _SLOWEST_HZ <= speed / _SPEEDS_PER_BIN * bin_hz <= _FASTEST_HZ
-    if not is_tremulant_speed or partials[0].swings[speed] < _LEAST_SWING:
-        return False
-    return all(partial.swings[speed] > _COMMON_SWING_SHARE * partial.swings.max() for partial in partials)
+def _middle_bin(power: Floats, near: slice) -> float:
+    """Find the middle between the two edges of the partial whose bins are `near`."""
+    power_below = np.cumsum(power[near])
+    edges = np.searchsorted(power_below / power_below[-1], [_EDGE_SHARE, 1 - _EDGE_SHARE])
+    return float(near.start + edges.mean())
 
 
-def _at_nearest_line(pitch_bin: float, partial: _Partial, power: Floats) -> float:
+def _at_nearest_line(pitch_bin: float, partial: _Partial, power: Floats, spacing_bins: float) -> float:
     """Move a pitch to where `partial` has its nearest line. It stays if the tremulant is too uneven to make lines."""
-    spacing_bins = int(partial.swings.argmax()) / _SPEEDS_PER_BIN
-    distances = np.arange(partial.near.start, partial.near.stop) - partial.number * pitch_bin
+    origin_bin = partial.number * pitch_bin - _MIDDLE_BIAS_SHARE * spacing_bins
+    distances = np.arange(partial.near.start, partial.near.stop) - origin_bin
     # This is a circular mean with one spacing to a turn, so that all lines point the same way.
     direction = np.average(np.exp(2j * np.pi * distances / spacing_bins), weights=power[partial.near])
     if abs(direction) < _LEAST_REGULARITY:
         return pitch_bin
-    return pitch_bin + float(np.angle(direction)) / (2 * np.pi) * spacing_bins / partial.number
+    line_bin = origin_bin + float(np.angle(direction)) / (2 * np.pi) * spacing_bins
+    return line_bin / partial.number

@@ -14,7 +14,7 @@ from organtool.correlator.loops import Seam
 from organtool.correlator.ncc import mismatch_db
 from organtool.correlator.note_end import find_note_end
 from organtool.correlator.pitch import Pitch
-from organtool.correlator.shape import Shape
+from organtool.correlator.shape import Shape, starts_at_top
 from organtool.correlator.short_note_end import find_short_note_end
 from organtool.correlator.speech_end import find_speech_end
 from organtool.editor.marks import Marks
@@ -83,7 +83,14 @@ class _Note:
 
     def end_frame(self, steady_frame: int) -> int:
         """Find where the note ends, given the frame from which it is steady."""
-        return find_note_end(self.audio, self.rate, self.period_frames, steady_frame, self.shape.fallen_frame)
+        return find_note_end(
+            self.audio,
+            self.rate,
+            self.period_frames,
+            steady_frame,
+            self.shape.fallen_frame,
+            ends_in_beat=self.shape.ends_in_beat,
+        )
 
 
 def find_marks(recording: Recording, wanted: MarkRequest) -> Marking:
@@ -132,7 +139,7 @@ def _mark_release(recording: Recording, audio: Audio, sound: Sound, wanted: Mark
 def _release_start(note: _Note) -> int:
     """Find where the release itself starts, in a file that may hold some of its note first."""
     shape = note.shape
-    if not shape.starts_abruptly:
+    if not (shape.starts_abruptly and starts_at_top(note.audio, note.rate, note.period_frames)):
         # The file holds the speech too.
         if shape.sags or shape.sounding_frames < _LONGEST_SHORT_NOTE_S * note.rate:
             return find_short_note_end(note.audio, note.rate, note.period_frames, shape)

@@ -56,8 +56,8 @@ def has_silent_loop(audio: Audio, sound: Sound, loops: tuple[Loop, ...]) -> bool
 
 
 def _reason_to_leave_short_note(shape: Shape, rate: int, *, is_sure_and_looped: bool) -> str:
-    """Give the reason to leave a short note, unless it is a level one that its maker has looped."""
-    if is_sure_and_looped and not shape.sags:
+    """Give the reason to leave a short note, unless it is a level sustain that its maker has cut and looped."""
+    if is_sure_and_looped and shape.is_cut and not shape.sags:
         return ""
     if shape.sags and shape.sounding_frames >= SHORTEST_LOOPED_S * rate:
         return "it dies away, with no steady stretch"
