@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import RATE, pipe, save_all, tree
 from other_sounds import BELL, blower, dry_reeds, played, rest, struck, times_s
+from playing import playing
 
 import organtool
 from organtool.correlator.pitch import Pitch
@@ -49,6 +50,14 @@ def test_what_is_no_pipes_note_is_left_alone_with_the_reason(options, tmp_path):
     for name, (_, reason) in LEFT_ALONE.items():
         assert reason in found[f"{name}.wav"]["reason"]
         assert found[f"{name}.wav"]["repaired"] == []
+
+
+def test_the_page_proposes_nothing_for_a_piano_and_says_why(tmp_path):
+    source = save_all(tmp_path / "set", {"060.wav": with_last_loop(struck(), 3e-4)})
+    with playing(tmp_path / "state", source) as server:
+        details = server.ask("sets/1/pipes/0/proposed/details")
+    assert details["lines"] == []
+    assert details["remarks"][0].startswith("Left: 060.wav: it is a struck note")
 
 
 def test_a_silent_loop_after_a_level_note_goes_only_when_loops_are_redone(tmp_path):
