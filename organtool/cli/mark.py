@@ -1,6 +1,6 @@
 """The command `organtool mark`: its options, and what it prints."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Annotated
 
 import typer
@@ -60,8 +60,23 @@ def _print_files(files: list[MarkedFile], dry_run: bool) -> None:
     unchanged = [f"Unchanged: {file.task.file.name}: {file.marking.reason}." for file in files if file.marking.reason]
     for line in abridged(unchanged, _MOST_UNCHANGED, hint="; --json lists them"):
         say(line)
+    _print_forms(files, dry_run)
     verb = "Would mark" if dry_run else "Marked"
     say(f"{verb} {len(marked):,} of {counted(len(files), 'file')}{_repairs_text(marked)}.")
+
+
+def _print_forms(files: list[MarkedFile], dry_run: bool) -> None:
+    """Count the files that get a form which GrandOrgue loads, and name those that it will still refuse."""
+    if converted := sum(file.is_converted for file in files):
+        verb = "Would convert" if dry_run else "Converted"
+        say(f"{verb} {counted(converted, 'file')} to a form that GrandOrgue loads.")
+    names_by_refusal = defaultdict(list)
+    for file in files:
+        if file.refusal:
+            names_by_refusal[file.refusal].append(file.task.file.name)
+    for refusal, (first_name, *others) in names_by_refusal.items():
+        more = f" and {len(others):,} more" if others else ""
+        say(f"GrandOrgue will not load {first_name}{more}: {refusal}.")
 
 
 def _print_doubts(files: list[MarkedFile]) -> None:

@@ -11,13 +11,14 @@ from organtool.batch.lock import locked
 from organtool.batch.naming import name_outputs
 from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, make_plan
-from organtool.choices import MarkKind, choice
+from organtool.choices import Engine, MarkKind, choice
 from organtool.editor.copy import EditedFiles, write_copy
 from organtool.editor.layout import absolute_path, copy_targets
 from organtool.editor.marks import Marks
 from organtool.editor.pcm import marked as marked_bytes
 from organtool.editor.record import earlier_changes
 from organtool.errors import Problem, UsageError
+from organtool.jobs.mark.forms import with_form
 from organtool.jobs.mark.worker import MarkedFile, MarkOptions, find_tasks, mark_file, settle_pitches
 from organtool.loader.audio.formats import open_recording
 from organtool.loader.files import File, PathLike
@@ -105,6 +106,8 @@ def run_mark(
 
     files = workers.map(partial(mark_file, options), find_tasks(plan))
     settle_pitches(files)
+    if plan.sample_set.engine(None, Engine.GRANDORGUE) is Engine.GRANDORGUE:
+        files = workers.map(with_form, files)
     problems = [marked.problem for marked in files if marked.problem]
 
     if out and (plots or not dry_run):
@@ -120,11 +123,11 @@ def run_mark(
 
 
 def files_edited_by_mark(files: list[MarkedFile]) -> EditedFiles:
-    """Give, for each file that has new marks, a function that makes its new content."""
+    """Give, for each file that has new marks or a new form, a function that makes its new content."""
     return {
         marked.task.file: partial(_marked_content, marked.task.file, marked.marks, marked.crossfade_frames)
         for marked in files
-        if marked.marks
+        if marked.is_rewritten
     }
 
 

@@ -87,6 +87,8 @@ class MarkedFile:
     is_packed: bool = False  # it is WavPack
     repaired: list[str] = field(default_factory=list)  # the codes of the findings
     crossfaded: bool = False
+    is_converted: bool = False  # its copy gets another form, so that GrandOrgue loads it
+    refusal: str | None = None  # why GrandOrgue will not load its copy, and the remedy
     problem: Problem | None = None
 
     @property
@@ -101,9 +103,14 @@ class MarkedFile:
         return (self.marking.crossfade_ms or 0) * self.rate // 1000
 
     @property
+    def is_rewritten(self) -> bool:
+        """Whether the copy differs from the file."""
+        return bool(self.marks) or self.is_converted
+
+    @property
     def becomes_wav(self) -> bool:
         """Whether the marked copy is WAV although the file is not. WavPack stays so unless its audio changes."""
-        return bool(self.marks) and (self.needs_wav or (self.crossfaded and self.is_packed))
+        return self.is_rewritten and (self.needs_wav or (self.crossfaded and self.is_packed))
 
     @property
     def status(self) -> str:
@@ -147,6 +154,8 @@ class MarkedFile:
             "pitch_note": None if marks.pitch_note is None else round(marks.pitch_note, 3),
             "repaired": self.repaired,
             "doubts": self.doubts,
+            "converted": self.is_converted,
+            "grandorgue_refuses": self.refusal,
         }
 
 
