@@ -5,12 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from organtool.arrays import Audio
 from organtool.checks.codes import NOTE, WARNING, Finding
 from organtool.correlator.pitch import hz_note
 from organtool.joint_audio import JointAudio
 from organtool.loader.audio.recording import Recording, note_hz
 from organtool.loader.model import Pipe
 from organtool.measures.seams import seam_faults, unclean_seam
+from organtool.settings import usual_fade_frames
 from organtool.sounds import Loop, Note, last_loop
 
 # Within half a semitone, a tag still names the right note.
@@ -58,16 +60,20 @@ def _seam_findings(audio: JointAudio) -> Iterator[Finding]:
     if attack.loop_crossfade_ms:
         # The engine blends these seams, so they are not heard as they lie in the file.
         return
-    for loop in audio.note.loops:
-        yield from _loop_findings(audio, loop)
+    note = audio.note
+    # A seam is judged by what follows the loop too. Only that much more is decoded.
+    following = audio.attack_recording.read(note.frames, note.frames + usual_fade_frames(note.period_frames, note.rate))
+    with_following = np.concatenate([note.audio, following], axis=1)
+    for loop in note.loops:
+        yield from _loop_findings(audio, with_following, loop)
 
 
-def _loop_findings(audio: JointAudio, loop: Loop) -> Iterator[Finding]:
+def _loop_findings(audio: JointAudio, with_following: Audio, loop: Loop) -> Iterator[Finding]:
     """Find all that makes `mark` call one seam unclean."""
     note = audio.note
     path = audio.joint.attack.file.name
     faults = seam_faults(note.audio, note.rate, note.period_frames, loop)
-    unclean = unclean_seam(audio.attack_recording.read(), note.rate, note.period_frames, loop)
+    unclean = unclean_seam(with_following, note.rate, note.period_frames, loop)
     if unclean and not any(fault.is_loud for fault in faults):
         faults = [unclean]
     remedy = _REPAIR_OR_BLEND if unclean else ""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from organtool.arrays import Audio
 from organtool.checks.codes import NOTE, WARNING, Finding
 from organtool.correlator.kinds import Sound, SoundKind, classify
 from organtool.correlator.note_starts import separate_sounds
@@ -33,9 +34,9 @@ class Contents:
     where they suggest a fault.
     """
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, audio: Audio) -> None:
         self.recording = recording
-        self.audio = recording.read()
+        self.audio = audio  # all of it
         self.shape: Shape | None = None
         self.has_several_sounds = False
         rate = recording.rate

@@ -6,7 +6,6 @@ import numpy as np
 
 from organtool.arrays import Audio
 from organtool.checks.codes import WARNING, Finding
-from organtool.loader.audio.recording import Recording
 from organtool.measures.faults import clipped_runs
 from organtool.sounds import SILENT_RMS
 
@@ -18,11 +17,10 @@ _LEAST_COMPARED_RMS = 10 * SILENT_RMS
 _LEVEL_STEP_FRAMES = 7
 
 
-def file_findings(recording: Recording) -> Iterator[Finding]:
-    """Find the faults of a file's audio. It decodes all of it, so it raises on damage that aligning never meets."""
-    audio = recording.read()
-    yield from _clipping_findings(recording.name, audio)
-    yield from _silent_channel_findings(recording.name, audio)
+def file_findings(path: str, audio: Audio) -> Iterator[Finding]:
+    """Find the faults of a file's whole audio, shaped (channels, frames)."""
+    yield from _clipping_findings(path, audio)
+    yield from _silent_channel_findings(path, audio)
 
 
 def _clipping_findings(path: str, audio: Audio) -> Iterator[Finding]:

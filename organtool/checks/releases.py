@@ -64,11 +64,20 @@ def _wrong_level(audio: JointAudio, opening: Audio) -> Finding | None:
     judged_db = level_db(audio.note.audio[:, judged_start:judged_stop])
     # A release for short notes may match either the full note or the young one, so the smaller step counts.
     step_db = min(opening_db - sustain_db(audio), opening_db - judged_db, key=abs)
-    if abs(step_db) > _LARGEST_LEVEL_STEP_DB:
+    if abs(step_db) > _LARGEST_LEVEL_STEP_DB and not _is_level_of_sustain(audio, opening_db):
         direction = "louder" if step_db > 0 else "softer"
         message = f"the release starts {abs(step_db):.1f} dB {direction} than the sustain"
         return Finding(audio.release.file.name, "release-level", WARNING, message, size=abs(step_db))
     return None
+
+
+def _is_level_of_sustain(audio: JointAudio, opening_db: float) -> bool:
+    """Tell whether the note itself swings to this level, as in the trough of a beat."""
+    note = audio.note
+    frames = usual_fade_frames(note.period_frames, note.rate)
+    starts = range(note.sustain_frame, note.frames - frames, frames)
+    levels_db = [level_db(note.audio[:, start : start + frames]) for start in starts]
+    return bool(levels_db) and min(levels_db) <= opening_db <= max(levels_db)
 
 
 def _tiny_release(audio: JointAudio) -> Finding:

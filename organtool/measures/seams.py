@@ -94,7 +94,7 @@ def seam_faults(audio: Audio, rate: int, period_frames: float | None, loop: Loop
 def unclean_seam(audio: Audio, rate: int, period_frames: float | None, loop: Loop) -> SeamFault | None:
     """The fault of a seam whose two sides sound unlike, or None for one that is clean.
 
-    `audio` must be the whole file, since what follows the loop's end is compared with what follows its start.
+    What follows the loop's end is compared with what follows its start, so `audio` must run on if the file does.
     """
     start, end = loop
     half_window_frames = usual_fade_frames(period_frames, rate)

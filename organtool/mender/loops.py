@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from organtool.arrays import Audio
-from organtool.correlator.loops import Seam, find_seams, slide_seam
+from organtool.correlator.loops import Seam, find_seams, seam_mismatch_db, slide_seam
 from organtool.measures.seams import CLEAN_DB, seam_faults
 from organtool.measures.stray_noise import RECENT_S, StrayNoise, find_stray_noises
 from organtool.settings import usual_fade_frames
@@ -139,7 +139,10 @@ def replace_loop(sustain: Sustain, loop: Loop) -> Seam | None:
     replacements = _clean_and_distinct(sustain, nearby, most=1)
     if not replacements:
         replacements = choose_loops(sustain, most=1)
-    return replacements[0] if replacements else None
+    if not replacements:
+        return None
+    seam = replacements[0]
+    return seam if sustain.is_clean(seam) else _better_unclean_seam(sustain, seam, loop)
 
 
 def hiding_crossfade_ms(seam: Seam, rate: int) -> int:
@@ -149,6 +152,20 @@ def hiding_crossfade_ms(seam: Seam, rate: int) -> int:
     # A crossfade blends in the audio before the loop's start, and should leave most of the loop as it is.
     room_frames = min(start, (end - start) // 3)
     return min(wanted_ms, 1000 * room_frames // rate)
+
+
+def _better_unclean_seam(sustain: Sustain, found: Seam, old_loop: Loop) -> Seam:
+    """Choose between the best seam of a sustain that has no clean one, and the loop that it was to replace."""
+    half = sustain.half_window_frames
+    # Only a loop that has changed is written and can get a crossfade, so the old one is moved by a frame.
+    loop = (old_loop[0] - 1, old_loop[1] - 1)
+    old = Seam(loop, seam_mismatch_db(sustain.audio, loop, before_frames=half, after_frames=half))
+    if found.loop == old_loop:
+        return old
+    is_in_sustain = loop[0] >= half and loop[1] < sustain.last_frame
+    is_quiet = not any(noise.overlaps(*loop) for noise in sustain.stray_noises)
+    is_as_good = is_in_sustain and is_quiet and old.mismatch_db <= found.mismatch_db and not sustain.has_faults(old)
+    return old if is_as_good else found
 
 
 def _seams_between_zones(sustain: Sustain, zone_share: float, longest_zone_s: float) -> list[Seam]:

@@ -83,7 +83,8 @@ def test_a_seam_that_mark_calls_unclean_is_a_finding(tmp_path):
     (row,) = organtool.mark_set(source, tmp_path / "copy")["files"]
     assert row["crossfade_ms"]
     (finding,) = found(tmp_path / "copy", "loop-click")
-    assert "--crossfade" in finding.remedy
+    run(*shlex.split(finding.remedy.split("'")[1])[1:], tmp_path / "copy", "-o", tmp_path / "blended")
+    assert found(tmp_path / "blended", "loop-click") == []
 
 
 @pytest.mark.parametrize(

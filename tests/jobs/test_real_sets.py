@@ -112,7 +112,9 @@ def test_real_sets_raise_no_false_alarm(real, name):
 def test_fix_clears_the_late_markers_for_which_it_is_advised(real, name, ranks, engine, tmp_path):
     def advised(source):
         findings = organtool.check_set(source, engine=engine, ranks=ranks)["findings"]
-        return [finding for finding in findings if finding["remedy"].startswith("Run 'organtool fix")]
+        return [
+            finding for finding in findings if finding["remedy"].startswith(f"Run 'organtool fix --engine {engine}'")
+        ]
 
     assert advised(real / name)
     organtool.fix_set(real / name, tmp_path, engine=engine, ranks=ranks)

@@ -138,19 +138,21 @@ class _Examiner:
     def _examine_file(self, file: File, joint: Joint, status: Status) -> list[Finding]:
         try:
             recording = self._reader.recording(file)
-            findings = list(file_findings(recording))
+            # Decoding all of a file finds damage that aligning never meets.
+            audio = recording.read()
         except InputError as error:
             return [problem_finding(Problem.of(error), Status.FAILED)]
         except OrgantoolError:
             # A file that is not damaged but has nothing to examine, such as an encrypted one, skips its joint.
             return []
+        findings = list(file_findings(recording.name, audio))
         if file == joint.attack.file and not joint.skip_reason:
             # A percussive pipe is left out, since it may be anything, such as a peal of bells.
-            contents = Contents(recording)
+            contents = Contents(recording, audio)
             self._attack_contents = contents
             findings += [*several_notes_findings(contents), *late_start_findings(joint.attack, contents)]
         elif status is Status.ALIGNED:
-            findings += several_notes_findings(Contents(recording))
+            findings += several_notes_findings(Contents(recording, audio))
         return findings
 
     def _unplayable(self, joint: Joint, problem: Problem, status: Status) -> Finding:
