@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from organtool.jobs.render.run import render
     from organtool.table import Entry, Table
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Entry",
     "InputError",
