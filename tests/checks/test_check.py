@@ -108,6 +108,7 @@ PLANTED = [
     ("late-start", {"060.wav": after_silence(CLEAN, 0.12)}),
     ("late-start", {"060.wav": after_silence(CLEAN, 0.8, noise=0)}),
     ("stray-noise", {"060.wav": with_knock(pipe(hold_s=2), 1.2, level=0.4)}),
+    ("stray-noise", {"060.wav": with_knock(pipe(release_s=0.8), 1.1, level=0.4)}),
 ]
 
 

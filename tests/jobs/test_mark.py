@@ -107,7 +107,7 @@ def test_a_raw_note_gets_clean_loops_its_true_end_and_its_pitch(name, tmp_path):
     assert 1 <= len(starts) <= 3
     assert 0.2 * sample.rate < starts.min() <= starts.max() < ends.min() <= ends.max() < recording.marker_frame
     assert (ends - starts).max() > 0.7 * sample.rate
-    assert codes(tmp_path / "out") == set()
+    assert codes(tmp_path / "out") == ({"stray-noise"} if name == "a thump after it" else set())
 
 
 def test_a_celestes_loops_span_whole_beats(tmp_path):

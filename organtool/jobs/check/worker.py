@@ -12,7 +12,7 @@ from organtool.checks.files import file_findings
 from organtool.checks.grandorgue import format_findings, grandorgue_findings
 from organtool.checks.key_offs import EarlierFixes, late_marker_finding, rough_findings
 from organtool.checks.markers import marker_findings
-from organtool.checks.noises import loop_noise_findings
+from organtool.checks.noises import loop_noise_findings, release_noise_findings
 from organtool.checks.releases import release_findings
 from organtool.checks.remedies import with_true_remedy
 from organtool.choices import Engine
@@ -128,6 +128,7 @@ class _Examiner:
             *marker.findings,
             *([late] if late else []),
             *release_findings(audio, marker.start_frame),
+            *release_noise_findings(audio),
             *rough_findings(audio, heard, self._engine, self._settings, late=late, key_offs=self._key_offs),
             *self._attack_findings,
         ]
