@@ -59,6 +59,11 @@ def encrypted(name: str) -> NothingToAlignError:
     return NothingToAlignError("is encrypted", "Only its maker can align it, from the plain recordings", name)
 
 
+def unknown_format(name: str) -> InputError:
+    """Make the error for a file that no reader knows."""
+    return InputError(f"is not {FORMAT_NAMES} audio", "Download it again, or export it as WAV", name)
+
+
 def open_recording(name: str, data: memoryview) -> Recording:
     """Read the headers and markers of an audio file. The audio is decoded when it is asked for."""
     if not len(data):
@@ -68,7 +73,7 @@ def open_recording(name: str, data: memoryview) -> Recording:
     data = without_id3_tags(data)
     opener = _opener(data)
     if opener is None:
-        raise InputError(f"is not {FORMAT_NAMES} audio", "Download it again, or export it as WAV", name)
+        raise unknown_format(name)
     try:
         return opener(name, data)
     except InputError as error:
@@ -77,11 +82,18 @@ def open_recording(name: str, data: memoryview) -> Recording:
 
 def without_id3_tags(data: memoryview) -> memoryview:
     """Skip the tags that lie in front of most MP3 files, and that some music players put in front of FLAC."""
-    while data[: len(_ID3_MAGIC)] == _ID3_MAGIC and len(data) > _ID3_HEADER_BYTES:
-        tag_bytes = 0
-        for byte in data[_ID3_SIZE_FIELD]:
-            tag_bytes = (tag_bytes << _ID3_BITS_PER_BYTE) + byte
-        data = data[_ID3_HEADER_BYTES + tag_bytes :]
+    while tag_bytes := id3_tag_bytes(data):
+        data = data[tag_bytes:]
         if padding := _ZEROS.match(data):
             data = data[padding.end() :]
     return data
+
+
+def id3_tag_bytes(start: bytes | memoryview) -> int:
+    """Return the size of the ID3 tag with which a file starts, or 0 if it has none."""
+    if start[: len(_ID3_MAGIC)] != _ID3_MAGIC or len(start) <= _ID3_HEADER_BYTES:
+        return 0
+    body_bytes = 0
+    for byte in start[_ID3_SIZE_FIELD]:
+        body_bytes = (body_bytes << _ID3_BITS_PER_BYTE) + byte
+    return _ID3_HEADER_BYTES + body_bytes

@@ -18,7 +18,7 @@ from organtool.errors import InputError, damaged
 from organtool.loader.audio.recording import Markers, Recording, make_recording, require_finite
 
 if TYPE_CHECKING:
-    from av import AudioStream, Packet
+    from av import AudioCodecContext, AudioStream, Packet
     from av.container import InputContainer
 
 # A packet starts with eleven set bits, two for the version, and two for the layer. Layer III is asked for, because the
@@ -72,12 +72,18 @@ def mp3_container(stream: IO[bytes]) -> Iterator["InputContainer"]:
         raise damaged("has damaged audio") from None
 
 
-def packet_audio(packet: "Packet[AudioStream]", channels: int) -> Audio | None:
-    """Decode the next packet as (channels, frames), without the encoder's padding. A damaged one gives None."""
+def packet_audio(
+    packet: "Packet[AudioStream]", channels: int, decoder: "AudioCodecContext | None" = None
+) -> Audio | None:
+    """Decode the next packet as (channels, frames), or return None if it is damaged.
+
+    A packet from a container brings its own decoder, which drops the encoder's padding.
+    """
     import av  # noqa: PLC0415 (slow to load, and absent on older Macs)
 
     try:
-        pieces = [frame.to_ndarray() for frame in packet.decode()]
+        decoded = decoder.decode(packet) if decoder else packet.decode()
+        pieces = [frame.to_ndarray() for frame in decoded]
     except av.FFmpegError:
         return None
     if packet.size > _LARGEST_PACKET_BYTES or any(len(piece) != channels for piece in pieces):

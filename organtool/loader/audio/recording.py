@@ -78,7 +78,8 @@ def make_recording(
     name: str, *, format_name: str, rate: int, channels: int, frames: int, markers: Markers, decode: Decoder
 ) -> Recording:
     """Check what a format's reader has found, choose the release marker, and make the recording."""
-    _require_usable_audio(rate, channels, frames)
+    require_usable_form(rate, channels, frames)
+    limits.require_within(frames * channels, limits.SAMPLE_VALUES, "sample values")
     limits.require_within(len(markers.loops) + len(markers.cues), limits.MARKERS, "loops and cues")
 
     warnings = list(markers.warnings)
@@ -111,8 +112,8 @@ def make_recording(
     )
 
 
-def _require_usable_audio(rate: int, channels: int, frames: int) -> None:
-    """Refuse audio that is empty or past a limit."""
+def require_usable_form(rate: int, channels: int, frames: int) -> None:
+    """Refuse audio that is empty, or whose rate or channels are past a limit."""
     if not channels:
         raise damaged("claims to have no channels")
     if not limits.LOWEST_RATE <= rate <= limits.HIGHEST_RATE:
@@ -121,7 +122,6 @@ def _require_usable_audio(rate: int, channels: int, frames: int) -> None:
     if frames <= 0:
         raise damaged("holds no audio")
     limits.require_within(channels, limits.CHANNELS, "channels")
-    limits.require_within(frames * channels, limits.SAMPLE_VALUES, "sample values")
 
 
 def _cue_on_last_loop_end(cues: list[int], loops: list[Loop], frames: int) -> int | None:

@@ -84,6 +84,11 @@ def _has_header(data: memoryview, offset: int) -> bool:
     return offset + HEADER_BYTES <= len(data) and _PRINTABLE_NAME.match(data, offset) is not None
 
 
+def is_chunk_name(name: bytes) -> bool:
+    """Whether these bytes are four printable characters."""
+    return _PRINTABLE_NAME.fullmatch(name) is not None
+
+
 def _has_whole_chunk(data: memoryview, offset: int, order: ByteOrder) -> bool:
     """Whether a chunk starts at `offset` and ends inside the data."""
     if not _has_header(data, offset):

@@ -53,7 +53,7 @@ def open_wav(name: str, data: memoryview) -> Recording:
         channels=sample_format.channels,
         frames=audio_chunk.size // sample_format.frame_bytes,
         markers=markers,
-        decode=partial(_decode, data, audio_chunk.start, sample_format),
+        decode=partial(decode_pcm, data, audio_chunk.start, sample_format),
     )
     if sample_format.tag == FLOAT:
         require_finite(np.frombuffer(audio_chunk.body, value_type, count=recording.frames * recording.channels))
@@ -82,7 +82,7 @@ def _flaw_after(last_chunk: riff.Chunk, data: memoryview) -> str:
     return ""
 
 
-def _decode(data: memoryview, audio_offset: int, sample_format: SampleFormat, start: int, stop: int) -> Audio:
+def decode_pcm(data: memoryview, audio_offset: int, sample_format: SampleFormat, start: int, stop: int) -> Audio:
     """Convert the frames from `start` up to `stop` to audio, shaped (channels, frames)."""
     width_bytes = sample_format.width_bytes
     offset = audio_offset + start * sample_format.frame_bytes

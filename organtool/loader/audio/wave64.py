@@ -11,21 +11,21 @@ from organtool.loader.audio.wav_markers import read_markers
 
 # Each chunk starts at a multiple of this many bytes.
 ALIGNMENT_BYTES = 8
-_NAME_BYTES = 16
+NAME_BYTES = 16
 # A chunk's header has its name and its size. Unlike in WAV, the size counts the header too.
-_HEADER_BYTES = 24
-_FIRST_CHUNK_OFFSET = 40
+HEADER_BYTES = 24
+FIRST_CHUNK_OFFSET = 40
 _NEEDED_CHUNKS = (riff.AUDIO, riff.SAMPLER, riff.CUES)
 # The name of the chunk in which Sony's editors keep their markers starts with these bytes.
 _SONY_MARKERS = b"\x56\x62\xf7\xab"
 
 
-def chunks(data: memoryview, offset: int = _FIRST_CHUNK_OFFSET) -> Iterator[riff.Chunk]:
+def chunks(data: memoryview, offset: int = FIRST_CHUNK_OFFSET) -> Iterator[riff.Chunk]:
     """Walk the chunks from `offset`. Each goes by the first four bytes of its name, which are its name in WAV."""
     for _ in range(limits.CHUNKS):
-        start = offset + _HEADER_BYTES
-        chunk_bytes = int.from_bytes(data[offset + _NAME_BYTES : start], "little")
-        if chunk_bytes < _HEADER_BYTES or start > len(data):
+        start = offset + HEADER_BYTES
+        chunk_bytes = int.from_bytes(data[offset + NAME_BYTES : start], "little")
+        if chunk_bytes < HEADER_BYTES or start > len(data):
             return
         stop = offset + chunk_bytes
         name = bytes(data[offset : offset + riff.NAME_BYTES])

@@ -23,17 +23,16 @@ def open_wavpack(name: str, data: memoryview) -> Recording:
     if not audio_blocks:
         raise damaged("holds no audio")
     first_block = audio_blocks[0]
-    if first_block.flags & wavpack_blocks.DSD:
-        raise InputError("holds DSD audio", "Convert it to PCM")
+    require_pcm(first_block)
 
-    stream = _PacketStream(data, blocks, audio_blocks)
+    stream = PacketStream(data, blocks, audio_blocks)
     markers = _stored_markers(data, blocks)
     if first_block.flags & wavpack_blocks.HYBRID:
         markers.warnings.append("the file is hybrid WavPack: its lossy audio is used, as in GrandOrgue")
     return make_recording(
         name,
         format_name="WavPack",
-        rate=_rate(data, first_block),
+        rate=block_rate(data, first_block),
         channels=stream.channels,
         frames=stream.frames,
         markers=markers,
@@ -41,7 +40,13 @@ def open_wavpack(name: str, data: memoryview) -> Recording:
     )
 
 
-def _rate(data: memoryview, block: Block) -> int:
+def require_pcm(block: Block) -> None:
+    """Refuse a block of DSD audio."""
+    if block.flags & wavpack_blocks.DSD:
+        raise InputError("holds DSD audio", "Convert it to PCM")
+
+
+def block_rate(data: memoryview, block: Block) -> int:
     """Read the sample rate from a block. Where it gives none the result is 0, which `make_recording` refuses."""
     index = (block.flags >> _RATE_SHIFT) & _RATE_MASK
     if index < len(_RATES):
@@ -89,7 +94,7 @@ def _promises_trailer(header: bytes) -> bool:
     return riff.missing_bytes(memoryview(header), len(header) + audio_bytes) > 0
 
 
-class _PacketStream:
+class PacketStream:
     """The audio of a file, as packets that can each be decoded alone.
 
     A packet is a stretch of frames. It has one block for each channel or pair.

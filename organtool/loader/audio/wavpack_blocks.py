@@ -29,6 +29,7 @@ WIDTH_MASK = 0x3  # the bytes of a sample, less one
 MONO = 0x4
 HYBRID = 0x8
 FLOAT = 0x80
+INITIAL = 0x800  # it has the first channels of its stretch
 FINAL = 0x1000  # it has the last channels of its stretch
 DSD = 0x80000000
 
@@ -105,21 +106,30 @@ def _read_block(data: memoryview, start: int) -> Block:
     """Read the header and the parts of the block at `start`."""
     if start + HEADER.size > len(data):
         raise damaged("is cut short inside a WavPack block")
-    _, size, version, total_frames, first_frame, frames, flags = HEADER.unpack_from(data, start)
-    parts_start = start + HEADER.size
-    stop = start + SIZE_FIELD.stop + size
-    if stop < parts_start or size > limits.WAVPACK_BLOCK_BYTES or version not in _VERSIONS:
+    block = block_header(data[start : start + HEADER.size], start)
+    if block is None:
         raise _damaged_block(start)
-    if stop > len(data):
+    if block.stop > len(data):
         raise damaged("is cut short inside a WavPack block")
+    return block._replace(parts=_optional_parts(data, start + HEADER.size, block.stop))
+
+
+def block_header(header: memoryview, start: int) -> Block | None:
+    """Read the header of the block at offset `start`, without its parts. Bytes that are no header give None."""
+    if len(header) < HEADER.size:
+        return None
+    magic, size, version, total_frames, first_frame, frames, flags = HEADER.unpack(header)
+    is_size_possible = HEADER.size - SIZE_FIELD.stop <= size <= limits.WAVPACK_BLOCK_BYTES
+    if magic != MAGIC or not is_size_possible or version not in _VERSIONS:
+        return None
     return Block(
         start=start,
-        stop=stop,
+        stop=start + SIZE_FIELD.stop + size,
         total_frames=None if total_frames == _UNKNOWN_FRAMES else total_frames,
         first_frame=first_frame,
         frames=frames,
         flags=flags,
-        parts=_optional_parts(data, parts_start, stop),
+        parts=[],
     )
 
 

@@ -19,6 +19,10 @@ _FFMPEG_TYPES = {"u8p": "u1", "s16p": "i2", "s32p": "i4", "fltp": "f4"}
 _MESSAGE_BYTES = 256
 
 
+class NoDecoderError(InputError):
+    """This computer cannot decode WavPack. Nothing is known to be wrong with the file."""
+
+
 def with_ffmpeg(packet: bytes, channels: int, frames: int) -> Audio | None:
     """Decode a packet of any kind with FFmpeg, through PyAV."""
     try:
@@ -26,7 +30,7 @@ def with_ffmpeg(packet: bytes, channels: int, frames: int) -> Audio | None:
         from av.audio.plane import AudioPlane  # noqa: PLC0415
     except ImportError:
         remedy = "Unpack it with wvunpack. On Apple silicon, macOS 13 or later can read it"
-        raise InputError("is WavPack, which cannot be decoded here without PyAV", remedy) from None
+        raise NoDecoderError("is WavPack, which cannot be decoded here without PyAV", remedy) from None
 
     codec = av.CodecContext.create("wavpack", "r")
     # Without this option, damage decodes to wrong audio and raises no error.
