@@ -64,7 +64,7 @@ class SeamFault(NamedTuple):
     is_loud: bool
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     """How far a prediction of the wave misses at the seam."""
 
     over_nearby_db: float
@@ -79,7 +79,7 @@ def seam_faults(audio: Audio, rate: int, period_frames: float | None, loop: Loop
     stretch_frames = round(period * math.ceil(_LEAST_STRETCH_S * rate / period))
     faults = []
 
-    step = _seam_step(audio, loop, max(_FITTED_STRETCHES * stretch_frames, _LEAST_FITTED_FRAMES))
+    step = seam_step(audio, loop, max(_FITTED_STRETCHES * stretch_frames, _LEAST_FITTED_FRAMES))
     if step.over_nearby_db > _CLICK_OVER_NEARBY_DB and step.over_level_db > _FAINTEST_CLICK_DB:
         text = f"has a step at its seam, {step.over_level_db:+.0f} dB from the note's level"
         is_loud = step.over_level_db > _LOUD_CLICK_DB
@@ -132,7 +132,7 @@ def across_seam(audio: Audio, loop: Loop, frames: int) -> Audio:
     return audio[:, start + np.arange(-frames, frames) % loop_frames]
 
 
-def _seam_step(audio: Audio, loop: Loop, frames: int) -> _Step:
+def seam_step(audio: Audio, loop: Loop, frames: int) -> Step:
     """Measure the step at a seam, with a linear predictor that is fitted to `frames` on each side of it."""
     sound = across_seam(audio, loop, frames).astype(float)
     sound -= sound.mean(axis=1, keepdims=True)
@@ -150,7 +150,7 @@ def _seam_step(audio: Audio, loop: Loop, frames: int) -> _Step:
     # magnified by the predictor.
     over_nearby = (seam_misses[:2].max() + TINY) / (worst_nearby + TINY)
     over_level = (seam_misses[0] + TINY) / (sound.std() + TINY)
-    return _Step(over_nearby_db=float(20 * np.log10(over_nearby)), over_level_db=float(20 * np.log10(over_level)))
+    return Step(over_nearby_db=float(20 * np.log10(over_nearby)), over_level_db=float(20 * np.log10(over_level)))
 
 
 def _prediction_error_filter(runs: Floats) -> Floats:

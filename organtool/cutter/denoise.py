@@ -1,0 +1,135 @@
+"""Remove steady noise, such as a blower's, from a note.
+
+Each bin of the spectrogram is turned down until its power is what the pipe alone put there. Partials stand far above
+the noise and keep their level. The wind in the pipe may be weaker than the noise, and shows only in the mean of many
+bins. So the spectrogram is looked at in ever larger patches, and each bin is settled by the smallest patch that is
+surely louder than the noise. All channels get the same gain, which keeps the stereo image.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from organtool.arrays import Audio, Floats
+from organtool.correlator.ncc import TINY
+from organtool.cutter.spectrogram import analyse, power_of, synthesise, usual_window_frames, window_spectra
+from organtool.sounds import fingerprint
+
+
+class _Patch(NamedTuple):
+    """A size of patch, and by how many standard deviations its power must pass that of the noise."""
+
+    moments: int
+    bins: int
+    deviations: float
+
+
+# Small patches are many, so each must be surer, or specks of noise would be left to twitter.
+_PATCHES = (_Patch(3, 1, 5.0), _Patch(7, 5, 4.0), _Patch(15, 31, 3.0))
+# The noise is known only from a sample of it, and a blower is not perfectly steady.
+_NOISE_MARGIN = 1.05
+# Noise alone is turned down by 50 dB, which puts it far below any note.
+_LEAST_POWER_GAIN = 1e-5
+# A lone open bin loses part of its sound in resynthesis, so its neighbours (moments, bins) are opened a little.
+_OPENED_AROUND = (5, 3)
+# With fewer periods in a window, neighbouring partials merge and the noise between them stays.
+_LEAST_PERIODS = 6
+# The noise's spectrum is smoothed over so many bins, except where that would change it by a third, as at a hum.
+_SMOOTHED_BINS = 9
+_LINE_RATIO = 1.35
+# A frame's gain depends on the audio within six windows of it, through all the patches.
+_MARGIN_WINDOWS = 6
+_PIECE_WINDOWS = 80
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The mean power of a steady noise in each bin, for the usual window and for one twice as long."""
+
+    rate: int
+    powers: dict[int, Floats]
+
+    @property
+    def usual_power(self) -> Floats:
+        return self.powers[usual_window_frames(self.rate)]
+
+    @property
+    def fingerprint(self) -> int:
+        return fingerprint(self.usual_power[None])
+
+
+def learn_noise(silences: Iterable[Audio], rate: int) -> Noise | None:
+    """The noise in stretches that hold nothing else, or None where none of them fills the longer window."""
+    usual = usual_window_frames(rate)
+    sums = {size: np.zeros(size // 2 + 1) for size in (usual, 2 * usual)}
+    counts = dict.fromkeys(sums, 0)
+    for silence in silences:
+        if silence.shape[1] < 2 * usual:
+            continue
+        for size in sums:
+            power = power_of(window_spectra(silence, size, size // 2))
+            sums[size] += power.sum(0)
+            counts[size] += len(power)
+    if not counts[usual]:
+        return None
+    return Noise(rate, {size: _smoothed(sums[size] / counts[size]) for size in sums})
+
+
+def _smoothed(power: Floats) -> Floats:
+    smooth = ndimage.convolve1d(power, np.full(_SMOOTHED_BINS, 1 / _SMOOTHED_BINS))
+    is_line = (power > _LINE_RATIO * smooth) | (smooth > _LINE_RATIO * power)
+    return (np.where(is_line, power, smooth) + TINY).astype(np.float32)
+
+
+def without_noise(audio: Audio, noise: Noise, period_frames: float = 0) -> Audio:
+    """`audio` with the noise removed. Its first and last half window are treated less well than the rest."""
+    window_frames = usual_window_frames(noise.rate)
+    if window_frames < _LEAST_PERIODS * period_frames:
+        window_frames *= 2
+    # A long note is cleaned in pieces, which bounds the memory. Their margins make the result the same.
+    piece_frames = _PIECE_WINDOWS * window_frames
+    margin_frames = _MARGIN_WINDOWS * window_frames
+    result = np.empty_like(audio)
+    for start in range(0, audio.shape[1], piece_frames):
+        first = max(start - margin_frames, 0)
+        piece = audio[:, first : start + piece_frames + margin_frames]
+        spectra = analyse(piece, window_frames)
+        spectra *= _gains(power_of(spectra) / noise.powers[window_frames])
+        made = synthesise(spectra, piece.shape[1])
+        result[:, start : start + piece_frames] = made[:, start - first :][:, :piece_frames]
+    return result
+
+
+def _gains(ratios: Floats) -> Floats:
+    """The gain of each bin, from its power over the noise's. Both are shaped (moments, bins)."""
+    # The running sums below lose weak bins beside very strong ones. At 40 dB the gain is 1 anyway.
+    ratios = np.minimum(ratios, np.float32(1e4))
+    power_gains = np.full_like(ratios, _LEAST_POWER_GAIN)
+    is_open = np.ones(ratios.shape, bool)
+    for patch in _PATCHES:
+        # Settled bins are left out, or a partial would lend its power to the noise beside it.
+        open_share = np.maximum(_patch_means(is_open.astype(np.float32), patch), np.float32(1e-3))
+        means = _patch_means(ratios * is_open, patch) / open_share
+        is_sound = is_open & (means > _noise_limit(open_share, patch))
+        power_gains[is_sound] = 1 - 1 / means[is_sound]
+        is_open &= ~is_sound
+    gains = np.sqrt(power_gains)
+    return np.maximum(gains, ndimage.uniform_filter(gains, _OPENED_AROUND, mode="nearest"))
+
+
+def _patch_means(values: Floats, patch: _Patch) -> Floats:
+    return ndimage.uniform_filter(values, (patch.moments, patch.bins), mode="constant")
+
+
+def _noise_limit(open_share: Floats, patch: _Patch) -> Floats:
+    """The mean ratio that noise alone hardly ever reaches in a patch of which this share is counted."""
+    # Windows overlap and neighbouring bins leak, so every second value is independent each way; and there are two
+    # channels.
+    independent = 2 * max(patch.moments / 2, 1) * max(patch.bins / 2, 1) * open_share
+    spread = 1 / np.sqrt(np.maximum(independent, 1))
+    # This is Wilson and Hilferty's approximation to the quantiles of a chi-squared distribution.
+    root = 1 + patch.deviations * spread / 3 - spread * spread / 9
+    return _NOISE_MARGIN * root * root * root

@@ -1,0 +1,143 @@
+"""Listen closely to one sound of a take: where it starts, what it is, and what is wrong with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from organtool.arrays import Audio, Floats
+from organtool.correlator.kinds import SoundKind, classify
+from organtool.correlator.ncc import TINY
+from organtool.correlator.note_end import find_note_end
+from organtool.correlator.pitch import Pitch
+from organtool.correlator.short_note_end import find_short_note_end
+from organtool.correlator.speech_end import find_speech_end
+from organtool.cutter.denoise import Noise, without_noise
+from organtool.cutter.edges import LEAD_S, find_start
+from organtool.cutter.outline import Bounds
+from organtool.cutter.spectrogram import mean_power, usual_window_frames
+from organtool.cutter.survey import ReadableTake
+from organtool.cutter.timbre import timbre_of
+from organtool.measures.faults import clipped_runs, level_db
+from organtool.measures.stray_noise import find_stray_noises
+
+# No key is held for this long. A longer sound is music or a machine, and is not read to its end.
+LONGEST_NOTE_S = 60.0
+# The slowest 32' pipe is heard within this time of its first sound.
+_SLOWEST_SPEECH_S = 0.7
+_YOUNG_S = 0.3  # `find_start` needs so much of a note after the frame at which it surely sounds.
+# The room keeps the pitch for so long after a short note, which doubles what there is to recognise it by.
+_RINGING_S = 0.15
+_LONGEST_TIMBRE_S = 3.0
+_EDGE_S = 0.05  # The level before a note and at its end is measured over this time.
+# A tail that is cut off, or one that reaches into the next note, is a flaw above this level. Below it the ear is busy
+# with the note itself, or takes the fade for the room's.
+_AUDIBLE_TAIL_DB = -35.0
+# A sound that ends within this of its full level was cut off while the key was down.
+_STILL_SOUNDING_DB = -9.0
+_CLIPPED_DB = -20.0  # A clipped take counts as having a flaw of this size.
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """Something that makes one take of a key worse than another."""
+
+    text: str
+    size_db: float  # beside the note's level
+
+
+@dataclass(frozen=True)
+class Sound:
+    """One sound of a take. Its frames are those of the take."""
+
+    start_frame: int
+    stop_frame: int
+    kind: SoundKind
+    held_frames: int  # from its start until its key comes up
+    pitch: Pitch | None
+    timbre: Floats
+    peak: float
+    is_cut_off: bool  # It still sounds at its end, so it has no release.
+    flaws: tuple[Flaw, ...]
+
+    @property
+    def flaw_db(self) -> float:
+        """The size of its worst flaw."""
+        return max((flaw.size_db for flaw in self.flaws), default=-np.inf)
+
+
+def find_speech(take: ReadableTake, bounds: Bounds, noise: Noise | None) -> int:
+    """The frame of the take at which a sample of this sound should start."""
+    window_frames = usual_window_frames(take.rate)
+    first = max(bounds.earliest_frame - window_frames, bounds.sounding_frame - int(_SLOWEST_SPEECH_S * take.rate))
+    # What sounds before the note may be more than the noise: the tail of the last note.
+    before = take.read(first - 2 * window_frames, first)
+    background = mean_power(before, window_frames)
+    if noise:
+        # So short a stretch scatters, so only what is well above the noise counts as a tail.
+        background = np.where(background > 4 * noise.usual_power, background, noise.usual_power)
+    # The filter that finds the start needs a window to settle.
+    origin = first - window_frames
+    audio = take.read(origin, bounds.sounding_frame + int(_YOUNG_S * take.rate))
+    speech_frame = origin + find_start(audio, take.rate, background, bounds.sounding_frame - origin)
+    return max(speech_frame - int(LEAD_S * take.rate), 0)
+
+
+def cleaned(take: ReadableTake, start: int, stop: int, noise: Noise | None, period_frames: float = 0) -> Audio:
+    """Frames `start` to `stop` of a take, without its noise if that is given."""
+    if noise is None:
+        return take.read(start, stop)
+    # With the take on both sides, the first and last frames are cleaned as well as any.
+    margin = 2 * usual_window_frames(take.rate)
+    return without_noise(take.read(start - margin, stop + margin), noise, period_frames)[:, margin:-margin]
+
+
+def examine(take: ReadableTake, start: int, stop: int, noise: Noise | None) -> Sound:
+    """Measure the sound from frame `start` to `stop` of a take."""
+    rate = take.rate
+    is_too_long = stop - start > LONGEST_NOTE_S * rate
+    audio = cleaned(take, start, min(stop, start + int(LONGEST_NOTE_S * rate)), noise)
+    heard = classify(audio, rate)
+    fallen_frame = heard.shape.fallen_frame if heard.shape else audio.shape[1]
+    body = audio[:, : max(fallen_frame, 1)]
+    full_db = level_db(body)
+    edge_frames = int(_EDGE_S * rate)
+    ending_db = level_db(audio[:, -edge_frames:]) - full_db
+    is_cut_off = ending_db > _STILL_SOUNDING_DB
+
+    period_frames = rate / heard.pitch.hz if heard.pitch else None
+    held_frames = steady_frame = fallen_frame
+    if heard.shape and heard.kind is SoundKind.HELD_NOTE:
+        steady_frame = find_speech_end(audio, rate, period_frames, 0, fallen_frame)
+        if not is_cut_off:
+            held_frames = find_note_end(audio, rate, period_frames, steady_frame, fallen_frame)
+    elif heard.shape and not is_cut_off:
+        held_frames = steady_frame = find_short_note_end(audio, rate, period_frames, heard.shape)
+
+    key_off_frame = None if is_cut_off else held_frames
+    strays = find_stray_noises(
+        audio, rate, period_frames, steady_frame=steady_frame, key_off_frame=key_off_frame, note_db=full_db
+    )
+    flaws = [
+        Flaw(f"it has a knock or other noise after {stray.first_frame / rate:.1f} s", stray.size_db) for stray in strays
+    ]
+    if ending_db > _AUDIBLE_TAIL_DB and not is_cut_off and stop < take.frames:
+        flaws.append(Flaw("the next sound cuts its tail short", ending_db))
+    if start > edge_frames:
+        before_db = level_db(cleaned(take, start - 2 * edge_frames, start - edge_frames, noise)) - full_db
+        if before_db > _AUDIBLE_TAIL_DB and (noise or before_db > _STILL_SOUNDING_DB * 2):
+            flaws.append(Flaw("it starts before the last sound has died away", before_db))
+    if clipped_runs(take.read(start, start + body.shape[1])):
+        flaws.append(Flaw("it was recorded too loud, and is clipped", _CLIPPED_DB))
+
+    timbre_frames = min(fallen_frame + int(_RINGING_S * rate), int(_LONGEST_TIMBRE_S * rate))
+    return Sound(
+        start_frame=start,
+        stop_frame=stop,
+        kind=SoundKind.NOISE if is_too_long else heard.kind,
+        held_frames=held_frames,
+        pitch=heard.pitch,
+        timbre=timbre_of(audio[:, :timbre_frames], rate),
+        peak=float(abs(audio).max(initial=TINY)),
+        is_cut_off=is_cut_off,
+        flaws=tuple(flaws),
+    )
