@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from organtool.exporter.tables import read_table, write_table
     from organtool.jobs.align.run import align_set
     from organtool.jobs.align.single import align_arrays, align_sample, is_stale
+    from organtool.jobs.build.run import build_set
     from organtool.jobs.check.run import check_set
     from organtool.jobs.compare.run import compare_set
     from organtool.jobs.fix.run import fix_set
@@ -31,6 +32,7 @@ __all__ = [
     "align_arrays",
     "align_sample",
     "align_set",
+    "build_set",
     "check_set",
     "compare_set",
     "fix_set",
@@ -48,6 +50,7 @@ _MODULE_OF = {
     "align_arrays": "jobs.align.single",
     "align_sample": "jobs.align.single",
     "align_set": "jobs.align.run",
+    "build_set": "jobs.build.run",
     "check_set": "jobs.check.run",
     "compare_set": "jobs.compare.run",
     "fix_set": "jobs.fix.run",

@@ -31,6 +31,7 @@ WARNINGS = 1_000  # of a definition; further ones are only counted
 WARNINGS_PER_JOINT = 5
 
 # One MIDI file.
+LABEL_BYTES = 8 * MIB
 SONG_BYTES = 8 * MIB
 SONG_NOTES = 500_000
 SONG_EVENTS = 1_200_000  # the two ends of each note, and changes of pedal and tempo

@@ -29,7 +29,7 @@ def name_outputs(joints: list[Joint]) -> None:
     for joint in joints:
         *folders, name = _path_parts(joint.attack.file.name)
         bare_name, _ = posixpath.splitext(name)
-        wanted = _output_folder(folders, spellings) + _safe(bare_name + _release_label(joint))
+        wanted = _output_folder(folders, spellings) + safe_name(bare_name + _release_label(joint))
         stem = wanted
         while folded(stem) in taken:
             number = last_number.get(folded(wanted), 1) + 1
@@ -52,7 +52,7 @@ def _output_folder(folders: list[str], spellings: dict[str, str]) -> str:
     """
     path = ""
     for folder in folders[-_MOST_FOLDERS:]:
-        name = _safe(folder)
+        name = safe_name(folder)
         if _LIKE_AN_OUTPUT.search(name):
             name += "_"
         path = f"{path}{name}/"
@@ -71,7 +71,7 @@ def _release_label(joint: Joint) -> str:
     return "__" + ("-".join(differing) or "release")
 
 
-def _safe(name: str) -> str:
+def safe_name(name: str) -> str:
     """Make the name of one file or folder valid on every system."""
     name = _FORBIDDEN.sub("_", name)
     # The cut may fall inside a character, which is then dropped.

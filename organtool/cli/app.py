@@ -17,8 +17,9 @@ from organtool.errors import NothingToAlignError, UsageError, explained
 # Each command, with its line in --help. It is the function of that name in the module of that name, and that
 # function's docstring is its own help text.
 COMMANDS = {
-    "demo": "Synthesise a small organ, and run the whole job on it.",
+    "demo": "Run the whole job, from synthesised takes to a report.",
     "play": "Play a set in the browser, hear its faults and mend them.",
+    "build": "Make an organ for GrandOrgue from a recorder's files.",
     "mark": "Find loops, release markers and pitch, in a copy.",
     "align": "Write a table for every joint of a set, and an index.",
     "check": "List what is wrong with a set, with causes and remedies.",

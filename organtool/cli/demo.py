@@ -13,16 +13,18 @@ from organtool.cli.workers import working
 from organtool.errors import UsageError
 from organtool.jobs.align.run import run_alignment
 from organtool.jobs.align.worker import AlignJob
+from organtool.jobs.build import journal
+from organtool.jobs.build.records import BuildOptions
+from organtool.jobs.build.run import run_build
 from organtool.jobs.render.run import ALL, RenderOptions, run_render
 from organtool.jobs.report.run import write_report
 from organtool.output import write_whole
 from organtool.settings import Settings
-from organtool.synth.organ import demo_samples
-from organtool.synth.wav import wav_bytes
+from organtool.synth.organ import demo_samples, demo_takes
 
 _PASSAGE_RANKS = "Flute 8", "Trumpet 8"
 _PASSAGE_LABELS = {Playback.UNALIGNED: "Unaligned", Playback.GRANDORGUE: "GrandOrgue", Playback.TABLE: "By table"}
-# Half of the demo's joints get a card in the report.
+# The demo's worst joints get a card in the report.
 _REPORT_CARDS = 6
 # By this file the demo knows a folder of its own, which it may replace.
 _README_NAME = "README.txt"
@@ -30,10 +32,17 @@ _README = b"Synthetic pipes made by 'organtool demo', which replaces them when i
 
 
 def demo(out: opt.OutFolder = Path("organtool-demo"), jobs: opt.Jobs = None) -> None:
-    """Synthesise a small organ, align it, and write previews, plots, a passage of music and a report."""
+    """Synthesise a recorder's takes, build an organ of them, and write its tables, a passage of music and a report."""
+    takes = out / "Demo takes"
     organ = out / "Demo organ"
-    _write_organ(organ)
-    say(f"Synthesised a small organ in {organ}. Two of its trumpets have late markers.")
+    _prepare_folders(takes, organ)
+    for name, content in demo_takes():
+        write_whole(takes / name, content)
+    say(f"Synthesised a noisy take of each of six stops in {takes}.")
+    with working("Building", jobs) as workers:
+        built = run_build(takes, organ, BuildOptions(), workers, dry_run=False)
+    say(f"Built an organ of them, which GrandOrgue can open: {built.organ}")
+
     plan = make_plan(Source(organ))
     job = AlignJob(out, Settings(), previews=Curve.RAISED_COSINE, plots=PlotFormat.PNG)
     with locked(out), working("Aligning", jobs) as workers:
@@ -44,18 +53,22 @@ def demo(out: opt.OutFolder = Path("organtool-demo"), jobs: opt.Jobs = None) -> 
         )
     print_summary(run, out)
     say(f"Open the report to see and hear it: {report}")
-    finish(problems(run.pairs))
+    finish([*built.remarks.problems, *problems(run.pairs)])
 
 
-def _write_organ(folder: Path) -> None:
-    """Write the demo's samples into `folder`, unless something else than an earlier demo is there."""
-    readme = folder / _README_NAME
-    is_earlier_demo = readme.is_file() and readme.read_bytes() == _README
-    if folder.exists() and not is_earlier_demo:
-        raise UsageError("was not made by the demo, so it is not replaced", "Choose another folder", str(folder))
-    write_whole(readme, _README)
-    for name, sample in demo_samples():
-        write_whole(folder / name, wav_bytes(sample))
+def _prepare_folders(takes: Path, organ: Path) -> None:
+    """Claim the two folders for the demo, unless something else than an earlier demo is there."""
+    for folder in (takes, organ):
+        readme = folder / _README_NAME
+        is_earlier_demo = readme.is_file() and readme.read_bytes() == _README
+        if folder.exists() and not is_earlier_demo:
+            raise UsageError("was not made by the demo, so it is not replaced", "Choose another folder", str(folder))
+    if organ.exists() and not (organ / journal.NAME).exists():
+        # An earlier demo that was not built wrote these, and a build would keep them as the user's own.
+        for name, _ in demo_samples():
+            (organ / name).unlink(missing_ok=True)
+    for folder in (takes, organ):
+        write_whole(folder / _README_NAME, _README)
 
 
 def _write_passages(plan: Plan, out: Path) -> dict[str, str]:

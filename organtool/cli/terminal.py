@@ -120,10 +120,10 @@ def abridged(lines: Sequence[str], most: int = _MOST_LINES, hint: str = "") -> l
     return [*lines[:most], f"... and {len(lines) - most:,} more{hint}"]
 
 
-def finish(failures: Sequence[Problem]) -> None:
-    """Name what failed, and exit with 1 if anything did."""
+def finish(failures: Sequence[Problem], hint: str = ": 'organtool check' lists them") -> None:
+    """Name what failed, and exit with 1 if anything did. `hint` says where to find those that are not shown."""
     lines = [f"Failed: {problem}" for problem in dict.fromkeys(failures)]
-    for line in abridged(lines, _MOST_FAILURES, hint=": 'organtool check' lists them"):
+    for line in abridged(lines, _MOST_FAILURES, hint):
         warn(line)
     if failures:
         raise typer.Exit(1)

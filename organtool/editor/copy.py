@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+from organtool.editor.archive import open_member
 from organtool.editor.layout import absolute_path
 from organtool.editor.record import add_to_record
 from organtool.errors import InputError, Problem, UsageError
@@ -28,8 +29,6 @@ _BROWSER_FILES = (".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".dire
 _SETTINGS_SUFFIX = ".cmb"
 # Content that is made only to be compared goes to a temporary file past this size, as a package can be gigabytes.
 _COMPARED_IN_MEMORY_BYTES = 64 * MIB
-# Compression can make a member larger. zipfile allows for this much.
-_WORST_GROWTH = 1.05
 
 
 def write_definition(definition: File, data: bytes, out: Path) -> Path:
@@ -136,8 +135,5 @@ def _write_package(package: File, edits: _EditsByPath, stream: IO[bytes]) -> Non
             entry.file_size = member.file_size
             entry.create_system = member.create_system
             entry.external_attr = member.external_attr
-            # GrandOrgue compares a member's two headers, and past 2 GiB zipfile raises the version in only one of them.
-            if stream.tell() + _WORST_GROWTH * member.file_size > zipfile.ZIP64_LIMIT:
-                entry.extract_version = zipfile.ZIP64_VERSION
-            with archive.open(entry, "w") as packed:
+            with open_member(archive, entry, stream.tell()) as packed:
                 _write_content(File(name, package.path, member), edits, packed)

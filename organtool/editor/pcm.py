@@ -90,16 +90,25 @@ def _narrowest_format(audio: Audio, rate: int) -> SampleFormat:
     )
 
 
+def plain_wav(audio: Audio, rate: int) -> bytes:
+    """Make a WAV file without markers. It has 16 bits if they lose nothing, and otherwise 24."""
+    scale = np.float32(full_scale(_INTEGER_WIDTHS_BYTES[-1]))
+    rounded = np.clip(np.rint(audio * scale), -scale, scale - 1) / scale
+    return chunk(b"RIFF", b"WAVE" + _format_and_audio_chunks(rounded, rate))
+
+
+def _format_and_audio_chunks(audio: Audio, rate: int) -> bytes:
+    sample_format = _narrowest_format(audio, rate)
+    return chunk(riff.FORMAT, SAMPLE_FORMAT.pack(*sample_format)) + chunk(riff.AUDIO, _encoded(audio, sample_format))
+
+
 def _as_wav(data: memoryview, recording: Recording) -> bytes:
     """Convert a file to WAV, with its loops, release marker, pitch and tags."""
-    audio = recording.read()
-    sample_format = _narrowest_format(audio, recording.rate)
-    format_chunk = chunk(riff.FORMAT, SAMPLE_FORMAT.pack(*sample_format))
-    audio_chunk = chunk(riff.AUDIO, _encoded(audio, sample_format))
+    sound_chunks = _format_and_audio_chunks(recording.read(), recording.rate)
     old_marks = Marks(
         loops=recording.loops or None, marker_frame=recording.marker_frame, pitch_note=recording.pitch_note
     )
-    return with_marks(chunk(b"RIFF", b"WAVE" + format_chunk + audio_chunk + tag_chunks(data)), old_marks)
+    return with_marks(chunk(b"RIFF", b"WAVE" + sound_chunks + tag_chunks(data)), old_marks)
 
 
 def _with_usable_samples(data: memoryview, recording: Recording, *, must_unpack: bool) -> bytes | None:

@@ -101,6 +101,11 @@ def key_name(key: int) -> str:
     return f"{note_name(key)}{key // 12 - 1}"
 
 
+def sample_name(key: int) -> str:
+    """Name a key's sample as sets usually do: 036-C.wav."""
+    return f"{key:03}-{note_name(key)}.wav"
+
+
 def folded(name: str) -> str:
     """Return a form that is equal for names that Windows or macOS take for the same, whatever their letter case."""
     if name.isascii():

@@ -64,5 +64,5 @@ class Workspace:
             for name, sample in demo_samples():
                 write_whole(folder / name, wav_bytes(sample))
                 os.utime(folder / name, (_DEMO_FILE_TIME_S, _DEMO_FILE_TIME_S))
-            write_whole(definition, demo_definition().encode())
+            write_whole(definition, demo_definition())
         return Source(definition)

@@ -6,10 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from organtool.loader.names import key_name
+from organtool.editor.new_organ import Division, OrganPipe, OrganStop, ReleaseFile, SampleFile, definition_bytes
+from organtool.exporter.labels import label_bytes
+from organtool.loader.labels import Label
+from organtool.loader.names import sample_name
+from organtool.loader.sets.stop_names import UNISON
 from organtool.output import write_whole
 from organtool.synth.pipe import MIXTURE, REED, Sample, Voice, synthesise
-from organtool.synth.wav import split, wav_bytes
+from organtool.synth.take import played, synthesise_take
+from organtool.synth.wav import split, take_bytes, wav_bytes
 
 FIXTURES = {
     "flue": Voice(60.1, loop_count=2, seed=1),
@@ -39,65 +44,78 @@ _DEMO_RANKS = {
 # One more rank has a single pipe, whose release is a file of its own.
 _SPLIT_RANK = "Vox humana 8"
 _SPLIT_KEY = 67
+_ALL_RANKS = _DEMO_RANKS | {_SPLIT_RANK: _Rank(FIXTURES["tremulant"], keys=(_SPLIT_KEY,))}
 _RELEASE_FOLDER = "rel99999"  # the usual name for releases that follow any hold
 
-_LATE_MARKERS_S = {("Trumpet 8", 48): 0.008, ("Trumpet 8", 55): -0.002}  # so that the report has something to find
+_LATE_MARKERS_S = {("Trumpet 8", 48): 0.008, ("Trumpet 8", 55): -0.002}  # so that the page has something to mend
+_LONGER_IN_A_TAKE_S = 0.8  # A player holds a key for longer than the shortest sample that can be looped.
+_SHORT_HOLDS_S = {"Flute 8": (0.2,)}
+# A mixture's keys cannot be told from its sound, and this one is not played up the scale. So its take has labels.
+_LABELLED_RANK = "Mixture"
 _SHARP_SEMITONES = 0.02  # no real organ is exactly at A = 440 Hz
 _LOWEST_KEY = 36
 _HIGHEST_KEY = 84
 _MOST_RETUNING_SEMITONES = 12
 
 
-def _file_name(key: int) -> str:
-    """Name a key's sample as sets usually do: 036-C.wav."""
-    name_without_octave = key_name(key)[:-1]
-    return f"{key:03}-{name_without_octave}.wav"
+def _voice(name: str, rank: _Rank, key: int) -> Voice:
+    return replace(
+        rank.voice,
+        note=key + rank.semitones + _SHARP_SEMITONES,
+        marker_delay_s=_LATE_MARKERS_S.get((name, key), rank.voice.marker_delay_s),
+        seed=100 * rank.voice.seed + key,  # All keys are below 100, so no two pipes share a seed.
+    )
 
 
 def demo_samples() -> Iterator[tuple[str, Sample]]:
     """Synthesise the demo organ, and yield each sample with its path inside the set."""
     for name, rank in _DEMO_RANKS.items():
         for key in rank.keys:
-            voice = replace(
-                rank.voice,
-                note=key + rank.semitones + _SHARP_SEMITONES,
-                marker_delay_s=_LATE_MARKERS_S.get((name, key), rank.voice.marker_delay_s),
-                seed=100 * rank.voice.seed + key,  # All keys are below 100, so no two pipes share a seed.
-            )
-            yield f"{name}/{_file_name(key)}", synthesise(voice)
+            yield f"{name}/{sample_name(key)}", synthesise(_voice(name, rank, key))
     attack, release = split(synthesise(FIXTURES["tremulant"]))
-    yield f"{_SPLIT_RANK}/{_file_name(_SPLIT_KEY)}", attack
-    yield f"{_SPLIT_RANK}/{_RELEASE_FOLDER}/{_file_name(_SPLIT_KEY)}", release
+    yield f"{_SPLIT_RANK}/{sample_name(_SPLIT_KEY)}", attack
+    yield f"{_SPLIT_RANK}/{_RELEASE_FOLDER}/{sample_name(_SPLIT_KEY)}", release
 
 
-def demo_definition() -> str:
-    """Return a GrandOrgue definition of the demo organ. It has only the ranks, and no manuals or stops."""
-    keys_by_rank = {name: rank.keys for name, rank in _DEMO_RANKS.items()}
-    keys_by_rank[_SPLIT_RANK] = (_SPLIT_KEY,)
-    lines = ["[Organ]", "ChurchName=Demo organ", f"NumberOfRanks={len(keys_by_rank)}"]
-    for number, (name, sampled_keys) in enumerate(keys_by_rank.items(), 1):
-        lines.append(f"[Rank{number:03}]")
-        lines.extend(_rank_lines(name, sampled_keys))
-    return "\r\n".join([*lines, ""])
+def demo_takes() -> Iterator[tuple[str, bytes]]:
+    """Synthesise the same organ as a recorder would have caught it, and yield each file with its path."""
+    for number, (name, rank) in enumerate(_ALL_RANKS.items()):
+        holds_s = (rank.voice.hold_s + _LONGER_IN_A_TAKE_S, *_SHORT_HOLDS_S.get(name, ()))
+        notes = [played(_voice(name, rank, key), hold_s) for key in rank.keys for hold_s in holds_s]
+        take = synthesise_take(notes, rank.voice.rate, seed=number)
+        yield f"{name}/take.wav", take_bytes(take.audio, take.rate)
+        if name == _LABELLED_RANK:
+            labels = [
+                Label(start / take.rate, start / take.rate, key)
+                for start, key in zip(take.starts, rank.keys, strict=True)
+            ]
+            yield f"{name}/take.txt", label_bytes(labels)
 
 
-def _rank_lines(name: str, sampled_keys: tuple[int, ...]) -> Iterator[str]:
-    """Yield the lines of a rank's section. Each key within an octave of a sample gets the nearest one, retuned."""
-    first_key = max(sampled_keys[0] - _MOST_RETUNING_SEMITONES, _LOWEST_KEY)
-    last_key = min(sampled_keys[-1] + _MOST_RETUNING_SEMITONES, _HIGHEST_KEY)
-    compass = range(first_key, last_key + 1)
-    yield f"Name={name}"
-    yield f"FirstMidiNoteNumber={first_key}"
-    yield f"NumberOfLogicalPipes={len(compass)}"
-    for number, key in enumerate(compass, 1):
-        pipe = f"Pipe{number:03}"
-        nearest_key = min(sampled_keys, key=lambda sampled_key: abs(sampled_key - key))
-        yield f"{pipe}={name}\\{_file_name(nearest_key)}"
-        yield f"{pipe}PitchTuning={100 * (key - nearest_key)}"
-        if name == _SPLIT_RANK:
-            yield f"{pipe}LoadRelease=N"
-            yield f"{pipe}ReleaseCount=1"
-            yield f"{pipe}Release001={name}\\{_RELEASE_FOLDER}\\{_file_name(nearest_key)}"
+def demo_definition() -> bytes:
+    """Return the GrandOrgue definition of `demo_samples`."""
+    stops = [_stop(name, rank) for name, rank in _ALL_RANKS.items()]
+    return definition_bytes("Demo organ", [Division("Manual", stops=stops)])
+
+
+def _stop(name: str, rank: _Rank) -> OrganStop:
+    """Give each key within an octave of a sample the nearest one, retuned."""
+    first_key = max(rank.keys[0] - _MOST_RETUNING_SEMITONES, _LOWEST_KEY)
+    last_key = min(rank.keys[-1] + _MOST_RETUNING_SEMITONES, _HIGHEST_KEY)
+    is_split = name == _SPLIT_RANK
+    pipes = {}
+    for key in range(first_key, last_key + 1):
+        nearest_key = min(rank.keys, key=lambda sampled_key: abs(sampled_key - key))
+        release = ReleaseFile(f"{name}/{_RELEASE_FOLDER}/{sample_name(nearest_key)}", max_hold_ms=None, fade_ms=None)
+        sample = SampleFile(
+            f"{name}/{sample_name(nearest_key)}",
+            has_own_release=not is_split,
+            fade_ms=None,
+            harmonic_number=round(UNISON * 2 ** (rank.semitones / 12)),
+            releases=(release,) if is_split else (),
+        )
+        pipes[key] = OrganPipe(sample, retuned_semitones=key - nearest_key)
+    return OrganStop(name, pipes)
 
 
 def write_fixtures(folder: Path) -> None:

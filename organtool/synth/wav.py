@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import soundfile
 
+from organtool.arrays import Floats
 from organtool.editor.marks import chunk, cue_body, sampler_body
 from organtool.sounds import last_loop
 from organtool.synth.pipe import Sample
@@ -23,10 +24,15 @@ def marker_chunks(sample: Sample) -> bytes:
 
 def wav_bytes(sample: Sample, subtype: str = "PCM_16") -> bytes:
     """Return a sample as a WAV file. `subtype` is soundfile's name for the encoding."""
-    stream = io.BytesIO()
-    soundfile.write(stream, sample.audio, sample.rate, subtype, format="WAV")
-    riff_body = stream.getvalue()[_CHUNK_HEADER_BYTES:]
+    riff_body = take_bytes(sample.audio, sample.rate, subtype)[_CHUNK_HEADER_BYTES:]
     return chunk(b"RIFF", riff_body + marker_chunks(sample))
+
+
+def take_bytes(audio: Floats, rate: int, subtype: str = "PCM_24") -> bytes:
+    """Return audio, shaped (frames, channels), as a WAV file without markers."""
+    stream = io.BytesIO()
+    soundfile.write(stream, audio, rate, subtype, format="WAV")
+    return stream.getvalue()
 
 
 def split(sample: Sample) -> tuple[Sample, Sample]:

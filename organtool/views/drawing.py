@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import matplotlib
 import numpy as np
@@ -65,14 +66,20 @@ def label(text: str) -> str:
 def figure(path: Path, width_inches: float, height_inches: float) -> Iterator[Figure]:
     """Provide a figure in the project's style, and save it to `path` afterwards. The suffix gives the format."""
     kind = plot_kind(path)
+    with writing(path) as stream, drawn_figure(stream, kind, width_inches, height_inches) as drawn:
+        yield drawn
+
+
+@contextmanager
+def drawn_figure(stream: IO[bytes], kind: str, width_inches: float, height_inches: float) -> Iterator[Figure]:
+    """Provide a figure in the project's style, and write it to `stream` afterwards, as "png" or "svg"."""
     with _LOCK, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         # A name in a script that the font lacks is drawn as boxes, which is no reason to warn.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         drawn = Figure((width_inches, height_inches), dpi=100)
         yield drawn
-        with writing(path) as stream:
-            # Without a date, the same SVG is always the same bytes.
-            drawn.savefig(stream, format=kind, metadata={"Date": None} if kind == "svg" else None)
+        # Without a date, the same SVG is always the same bytes.
+        drawn.savefig(stream, format=kind, metadata={"Date": None} if kind == "svg" else None)
 
 
 def loudest_channel(audio: Audio) -> int:

@@ -1,0 +1,85 @@
+"""Write what lets a maker check and overrule the search: labels for each file, and a picture of each take."""
+
+import posixpath
+from dataclasses import replace
+from functools import partial
+
+from organtool.batch.naming import safe_name
+from organtool.batch.parallel import Workers
+from organtool.errors import Problem
+from organtool.exporter.labels import label_bytes
+from organtool.jobs.build.guard import guarded
+from organtool.jobs.build.journal import BuildFolder, recipe_of
+from organtool.jobs.build.records import FoundSound, Remarks, SearchedStop, StopTake
+from organtool.loader.labels import Label
+from organtool.loader.names import folded
+from organtool.views.take_plot import TakePicture, draw_take
+
+GUIDES_FOLDER = "organtool-takes"
+
+
+def label_of(found: FoundSound) -> Label:
+    """The label that has a later build make the same of a sound. Its times are in the whole take."""
+    rate = found.take.rate
+    return Label(
+        found.sound.start_frame / rate,
+        found.sound.stop_frame / rate,
+        key=found.key,
+        is_short=found.key is not None and found.is_short,
+        is_spare=found.key is not None and not found.is_used,
+        is_skipped=found.key is None,
+    )
+
+
+def labels_by_file(source: StopTake, sounds: list[FoundSound]) -> list[list[Label]]:
+    """The labels of each file of a take, timed from its start. A note belongs to the file in which it starts."""
+    take = source.take
+    labels = [[label for label in given or () if label.is_silence] for given in source.labels]
+    for found in sounds:
+        part = take.part_at(found.sound.start_frame)
+        label = label_of(found)
+        first_s = take.first_frames[part] / take.rate
+        labels[part].append(replace(label, start_s=label.start_s - first_s, stop_s=label.stop_s - first_s))
+    return [sorted(own, key=lambda label: label.start_s) for own in labels]
+
+
+def write_guides(stops: list[SearchedStop], folder: BuildFolder, workers: Workers, remarks: Remarks) -> None:
+    """Write the labels and pictures into a folder that is laid out like the takes."""
+    taken: set[str] = set()
+    pictures = []
+    for stop in stops:
+        for source, found in stop.takes:
+            sounds = [sound for sound in stop.sounds if sound.source is source]
+            stems = [_free_stem(part.file.name, taken) for part in source.take.parts]
+            for stem, labels in zip(stems, labels_by_file(source, sounds), strict=True):
+                folder.write(f"{stem}.txt", label_bytes(labels))
+            # A note that was cut already has nothing to show, and a set may have thousands.
+            if not any(sound.is_only_sound and sound.key is not None for sound in sounds):
+                picture = TakePicture(
+                    " + ".join(part.file.name for part in source.take.parts),
+                    found.levels_db,
+                    seconds_per_level=found.hop_frames / source.take.rate,
+                    labels=[label_of(sound) for sound in sounds],
+                    file_starts_s=[frame / source.take.rate for frame in source.take.first_frames[1:]],
+                )
+                recipe = recipe_of("picture", stems[0], source.take.identity, picture.title, picture.labels)
+                digests = folder.result(recipe)
+                if not digests or not folder.still_has(digests):
+                    pictures.append((f"{stems[0]}.png", recipe, picture))
+
+    for place, drawn in workers.run(partial(guarded, draw_take), [(name, picture) for name, _, picture in pictures]):
+        name, recipe, _ = pictures[place]
+        if isinstance(drawn, Problem):
+            remarks.problems.append(drawn)
+        else:
+            folder.remember(recipe, {name: folder.write(name, drawn)})
+
+
+def _free_stem(file_name: str, taken: set[str]) -> str:
+    """The path of a file's guides, without their endings. Of take.wav and take.flac, the second keeps its ending."""
+    parts = [safe_name(part) for part in file_name.split("/")]
+    whole = "/".join([GUIDES_FOLDER, *parts])
+    stem = posixpath.splitext(whole)[0]
+    stem = whole if folded(stem) in taken else stem
+    taken.add(folded(stem))
+    return stem

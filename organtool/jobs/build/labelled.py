@@ -1,0 +1,78 @@
+"""Decide where to listen in a take: where the search found a sound, or where the maker's labels say."""
+
+from dataclasses import dataclass
+
+from organtool.cutter.outline import Bounds
+from organtool.cutter.silences import Span
+from organtool.jobs.build.records import Doubt, StopTake
+from organtool.loader.labels import Label
+
+# A label that is drawn round a note starts well before it. Nobody wants this much silence in a sample, so the start
+# is then looked for. A label that starts closer is obeyed to the frame.
+_LOOSE_START_S = 0.1
+# A label that is a point, or ends within this time, says only where a note starts.
+_SHORTEST_LABEL_S = 0.1
+# A point may be set by eye this long after its note has begun.
+_LATE_POINT_S = 0.5
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where to listen for one sound, in frames of the take."""
+
+    found: Bounds | None  # what the search found here
+    label: Label | None = None
+    start_frame: int | None = None  # as labelled
+    stop_frame: int | None = None
+
+    def start(self, speech_frame: int | None, rate: int) -> int:
+        """The sample's first frame, given where the speech was found."""
+        if self.start_frame is None:
+            assert speech_frame is not None
+            return speech_frame
+        if speech_frame is not None and speech_frame - self.start_frame > _LOOSE_START_S * rate:
+            return speech_frame
+        return self.start_frame
+
+
+def labelled_silences(source: StopTake) -> list[Span]:
+    """The stretches from which the labels say to learn the noise."""
+    return [(start, stop) for label, start, stop in _placed_labels(source) if label.is_silence]
+
+
+def places_in(source: StopTake, found: list[Bounds]) -> tuple[list[Place], list[Doubt]]:
+    """The places of a take in their order. A file that has labels gets only those."""
+    take = source.take
+    places = [Place(bounds) for bounds in found if source.labels[take.part_at(bounds.sounding_frame)] is None]
+    doubts = []
+    for label, start, stop in _placed_labels(source):
+        if label.is_silence:
+            continue
+        is_point = stop - start < _SHORTEST_LABEL_S * take.rate
+        earliest = start - int(_LATE_POINT_S * take.rate)
+        latest = take.frames if is_point else stop
+        inside = (
+            bounds for bounds in found if earliest <= bounds.sounding_frame <= latest and bounds.stop_frame > start
+        )
+        bounds = min(inside, key=lambda bounds: abs(bounds.sounding_frame - start), default=None)
+        if start >= take.frames or (is_point and not bounds):
+            doubts.append(Doubt.at(take, start, "there is no sound at this label"))
+        else:
+            places.append(Place(bounds, label, start, None if is_point else min(stop, take.frames)))
+    return sorted(places, key=_first_frame), doubts
+
+
+def _first_frame(place: Place) -> int:
+    return place.found.sounding_frame if place.start_frame is None and place.found else place.start_frame or 0
+
+
+def _placed_labels(source: StopTake) -> list[tuple[Label, int, int]]:
+    """Each label with its start and stop in frames of the whole take."""
+    rate = source.take.rate
+    # A time past the take's end is only reported, so it need not be exact.
+    latest_s = source.take.frames / rate + 1
+    return [
+        (label, first + round(min(label.start_s, latest_s) * rate), first + round(min(label.stop_s, latest_s) * rate))
+        for labels, first in zip(source.labels, source.take.first_frames, strict=True)
+        for label in labels or ()
+    ]

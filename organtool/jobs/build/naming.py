@@ -1,0 +1,197 @@
+"""Give every note of an organ its key. A label decides first, then the file's name, and then the sound."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from statistics import median
+
+from organtool.correlator.kinds import SoundKind
+from organtool.correlator.pitch import hz_note
+from organtool.cutter.keys import Heard, Naming, name_by_order, name_by_pitch, organ_tuning
+from organtool.cutter.roles import Timed, sort_sounds
+from organtool.jobs.build.records import BuildOptions, Doubt, FoundSound, SearchedStop
+from organtool.loader.names import MIDI_KEYS, key_name
+from organtool.loader.sets.stop_names import UNISON, harmonic_number, is_mixture
+
+CONCERT_A_HZ = 440.0
+# Further than this from the expected pitch, an organ may just as well be tuned to the neighbouring semitone.
+_DOUBTFUL_SEMITONES = 0.35
+# These intervals lie between a key and the pitch that is measured in its note, where several ranks sound: octaves, and
+# the twelfths that a quint adds.
+_PARTIAL_STEPS = (0, 5, 7)
+# A sound that is passed over is worth a look if it lasts this long and has a pitch.
+_NOTE_LIKE_S = 0.8
+
+
+@dataclass(frozen=True)
+class _Stop:
+    """A stop whose sounds have been sorted."""
+
+    searched: SearchedStop
+    held: list[FoundSound]
+    short: dict[FoundSound, FoundSound]  # with the held note of the same pipe
+
+    @property
+    def is_mixture(self) -> bool:
+        return is_mixture(self.searched.files.name)
+
+    @property
+    def above_key(self) -> float:
+        """By how many semitones its feet put it above an 8' stop."""
+        return 12 * math.log2((harmonic_number(self.searched.files.name) or UNISON) / UNISON)
+
+    def note_at_unison(self, note: FoundSound) -> float:
+        assert note.sound.pitch
+        return hz_note(note.sound.pitch.hz) - self.above_key
+
+
+def name_notes(searched: list[SearchedStop], options: BuildOptions, doubts: list[Doubt]) -> float:
+    """Set the key of each sound that is a note. Returns by how many semitones the organ is above concert pitch."""
+    stops = [_sorted(stop) for stop in searched]
+    tuning = _tuning(stops, options, doubts)
+    for stop in stops:
+        _name_held_notes(stop, tuning, options, doubts)
+        for short, held in stop.short.items():
+            short.key = _labelled_key(short, held.key)
+            short.is_short = True
+        for found in stop.searched.sounds:
+            if found not in stop.held and found not in stop.short:
+                _name_other_sound(found, doubts)
+    return tuning
+
+
+def _labelled_key(found: FoundSound, otherwise: int | None) -> int | None:
+    return found.label.key if found.label and found.label.key is not None else otherwise
+
+
+def _sorted(stop: SearchedStop) -> _Stop:
+    sounds = [found for found in stop.sounds if not (found.label and found.label.is_skipped)]
+    roles = sort_sounds([Timed(found.sound, found.held_s) for found in sounds])
+    short = {sounds[place]: sounds[held] for place, held in roles.short.items()}
+    held = [sounds[place] for place in roles.held]
+    for found in sounds:
+        label = found.label
+        if label and label.is_short and found in held:
+            held.remove(found)
+        # A label with a key but without "short" makes a steady sound that key's held note, whatever it resembles.
+        is_called_held = label and label.key is not None and not label.is_short
+        if is_called_held and found.sound.kind is SoundKind.HELD_NOTE and found in short and _is_alone(found, sounds):
+            del short[found]
+            held.append(found)
+    return _Stop(stop, [found for found in sounds if found in held], short)
+
+
+def _is_alone(found: FoundSound, sounds: list[FoundSound]) -> bool:
+    """Whether no longer sound has been labelled with the same key."""
+    key = _labelled_key(found, None)
+    return not any(_labelled_key(other, None) == key and other.held_s > found.held_s for other in sounds)
+
+
+def _tuning(stops: list[_Stop], options: BuildOptions, doubts: list[Doubt]) -> float:
+    """The organ's pitch, from all of its pipes."""
+    notes = [
+        hz_note(note.sound.pitch.hz) - (0 if stop.is_mixture else stop.above_key)
+        for stop in stops
+        for note in stop.held
+        if note.sound.pitch
+    ]
+    if options.pitch_hz:
+        return organ_tuning(notes, expected=hz_note(options.pitch_hz) - hz_note(CONCERT_A_HZ))
+    tuning = organ_tuning(notes)
+    # Keys that the maker has given show the whole semitones too.
+    distances = [
+        (stop.note_at_unison(note) - key - tuning + 6) % 12 - 6
+        for stop in stops
+        if not stop.is_mixture
+        for note in stop.held
+        if (key := _given_key(note)) is not None
+    ]
+    if 2 * len(distances) > len(notes) and abs(semitones := round(median(distances))) <= 3:
+        return tuning + semitones
+    if abs(tuning) > _DOUBTFUL_SEMITONES:
+        return _settled_quarter_tone(stops, tuning, doubts)
+    return tuning
+
+
+def _given_key(note: FoundSound) -> int | None:
+    file = note.source.files[0]
+    return _labelled_key(note, file.named_key if note.is_only_sound and file.names_note else None)
+
+
+def _settled_quarter_tone(stops: list[_Stop], tuning: float, doubts: list[Doubt]) -> float:
+    """Of two tunings that are about equally far from concert pitch, take that by which more stops start on a C."""
+
+    def stops_on_c(semitones: float) -> int:
+        lowest = [min(map(stop.note_at_unison, stop.held)) for stop in stops if stop.held and not stop.is_mixture]
+        return sum(round(note - semitones) % 12 == 0 for note in lowest)
+
+    other = tuning - math.copysign(1, tuning)
+    chosen = max((tuning, other), key=stops_on_c)
+    side = "above" if chosen > 0 else "below"
+    text = (
+        f"the organ lies about a quarter tone from concert pitch, and is taken to be {side} it. If every key is a "
+        f"semitone off, build with --pitch {CONCERT_A_HZ * 2 ** ((tuning + other - chosen) / 12):.0f}"
+    )
+    doubts.append(Doubt("", text))
+    return chosen
+
+
+def _name_held_notes(stop: _Stop, tuning: float, options: BuildOptions, doubts: list[Doubt]) -> None:
+    namings = _by_sound(stop, tuning, options)
+    named_keys = _keys_in_names(stop, namings)
+    for note, naming, named_key in zip(stop.held, namings, named_keys, strict=True):
+        given_key = _labelled_key(note, named_key)
+        key = naming.key if given_key is None else given_key
+        if not 0 <= key < MIDI_KEYS:
+            doubts.append(note.doubt("its pitch fits no key, so it is left out; check the feet in the stop's name"))
+            continue
+        note.key = key
+        if given_key is None and naming.doubt:
+            doubts.append(note.doubt(f"taken for {key_name(key)}: {naming.doubt}"))
+        elif given_key is not None and not stop.is_mixture and (naming.key - key) % 12 not in _PARTIAL_STEPS:
+            doubts.append(note.doubt(f"it is called {key_name(key)}, but sounds like {key_name(naming.key)}"))
+
+    files = stop.searched.files
+    if all(_labelled_key(note, key) is not None for note, key in zip(stop.held, named_keys, strict=True)):
+        return
+    if stop.is_mixture:
+        text = f"a mixture is named by its order, from {key_name(options.first_key)}; --first-key changes that"
+        doubts.append(Doubt(files.path, text))
+    elif not harmonic_number(files.name):
+        doubts.append(Doubt(files.path, "its name gives no feet, so it is taken for an 8' stop"))
+
+
+def _by_sound(stop: _Stop, tuning: float, options: BuildOptions) -> list[Naming]:
+    if stop.is_mixture:
+        return name_by_order([note.sound.timbre for note in stop.held], options.first_key)
+    heard = [Heard(note.sound.pitch, note.sound.timbre) for note in stop.held if note.sound.pitch]
+    # Files that are named by their notes are sorted by the alphabet, which is not how they were played.
+    is_ordered = not any(note.is_only_sound and note.source.files[0].names_note for note in stop.held)
+    return name_by_pitch(heard, stop.above_key + tuning, is_ordered=is_ordered)
+
+
+def _keys_in_names(stop: _Stop, namings: list[Naming]) -> list[int | None]:
+    """The key in the name of each note's file, where the names are keys and do not just count the files."""
+    files = [note.source.files[0] if note.is_only_sound else None for note in stop.held]
+    keys = [file.named_key if file else None for file in files]
+    agrees = Counter(key == naming.key for key, naming in zip(keys, namings, strict=True) if key is not None)
+    are_numbers_keys = agrees[True] > agrees[False]
+    return [
+        key if file and (file.names_note or are_numbers_keys) else None for file, key in zip(files, keys, strict=True)
+    ]
+
+
+def _name_other_sound(found: FoundSound, doubts: list[Doubt]) -> None:
+    """Deal with a sound that is neither a held note nor like one."""
+    label = found.label
+    if label and label.is_skipped:
+        return
+    if label and label.key is not None and (label.is_short or found.sound.pitch):
+        found.key = label.key
+        found.is_short = label.is_short or found.sound.kind is not SoundKind.HELD_NOTE
+    elif label:
+        doubts.append(found.doubt("what is labelled here is no note that can be used"))
+    elif found.sound.kind is SoundKind.SHORT_NOTE:
+        doubts.append(found.doubt("this short note is like no held note, so it is left out"))
+    elif found.is_only_sound or (found.sound.pitch and found.held_s > _NOTE_LIKE_S):
+        doubts.append(found.doubt("this is no steady held note, so it is left out"))

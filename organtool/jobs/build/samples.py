@@ -1,0 +1,179 @@
+"""Make the samples of one key: clean and cut its notes, mark them as `mark` does, and mend them as `fix` does."""
+
+import posixpath
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from organtool.batch.naming import name_outputs
+from organtool.batch.plan import Plan
+from organtool.choices import Engine
+from organtool.cutter.denoise import Noise
+from organtool.cutter.fades import with_silent_end, with_soft_start
+from organtool.cutter.notes import cleaned
+from organtool.editor.marks import Marks
+from organtool.editor.patch import with_marker
+from organtool.editor.pcm import marked, plain_wav
+from organtool.jobs.build.takes import marks_in
+from organtool.jobs.fix.linked import find_linked_releases
+from organtool.jobs.fix.worker import FixJob
+from organtool.loader.audio.formats import open_recording
+from organtool.loader.audio.take import Take
+from organtool.loader.files import File
+from organtool.loader.joints import find_joints
+from organtool.loader.model import Attack, Pipe, Place, Release, SampleSet
+from organtool.mender.change import Limits
+from organtool.mender.marking import MarkRequest, find_marks
+from organtool.mender.rules import Rules
+
+# A marker that was just found lies where the note ends. It need only move to a phase that suits GrandOrgue.
+_MAX_MOVE_S = 0.015
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One sample that is to be cut out of a take."""
+
+    path: str  # in the organ's folder
+    take: Take
+    start_frame: int
+    stop_frame: int
+    tail_frames: int  # 0 for a note that is cut off while it sounds
+    noise: Noise | None
+    keeps_marks: bool  # It is the whole note of a file, whose markers stay.
+    max_hold_ms: int | None = None
+
+
+@dataclass(frozen=True)
+class KeyTask:
+    """The samples of one key of a stop."""
+
+    key: int
+    held: Cut
+    releases: tuple[Cut, ...]
+    pitch_note: float
+    period_frames: float
+    gain_db: float
+
+    @property
+    def needs_own_release(self) -> bool:
+        """Whether a long note would have no release without the held note's own tail."""
+        return all(release.max_hold_ms is not None for release in self.releases)
+
+
+@dataclass
+class MadeKey:
+    """The files of one key. Without any, `doubts` says why."""
+
+    files: dict[str, bytes] = field(default_factory=dict)  # by their paths, the held note first
+    fades_ms: dict[str, int] = field(default_factory=dict)  # by the path of the release
+    has_own_release: bool = False
+    pitch_note: float = 0.0  # as tagged
+    doubts: list[str] = field(default_factory=list)
+
+
+def make_key(task: KeyTask) -> MadeKey:
+    """Make the files of one key, in memory."""
+    made = MadeKey()
+    kept_markers: set[str] = set()
+    for cut in (task.held, *task.releases):
+        wav = _cut_out(cut, task)
+        if open_recording(cut.path, memoryview(wav)).marker_frame is not None:
+            kept_markers.add(cut.path)
+        content = _marked_held_note(wav, task, made) if cut is task.held else _marked_release(wav, cut, made)
+        if content:
+            made.files[cut.path] = content
+        elif cut is task.held:
+            return made
+    _mend(task, made, kept_markers)
+    return made
+
+
+def _cut_out(cut: Cut, task: KeyTask) -> bytes:
+    """A sample as WAV, with any markers that its file had."""
+    old = marks_in(cut.take) if cut.keeps_marks else None
+    # A maker's marker or loop stays inside the sample, even where it lies before the speech.
+    old_frames = [*(first for first, _ in old.loops), old.marker_frame or old.frames] if old else []
+    start = min([cut.start_frame, *old_frames])
+    rate = cut.take.rate
+    with cut.take.open() as take:
+        audio = cleaned(take, start, cut.stop_frame, cut.noise, task.period_frames)
+    audio = audio * np.float32(10 ** (task.gain_db / 20))
+    if start:
+        audio = with_soft_start(audio, rate)
+    is_only_attack = not cut.tail_frames and cut is task.held and not task.needs_own_release
+    if not is_only_attack and not (old and old.loops):
+        audio = with_silent_end(audio, rate, cut.tail_frames)
+
+    marks = Marks()
+    if old:
+        has_marker = old.marker_frame is not None and old.marker_frame < cut.stop_frame
+        marks = Marks(
+            loops=tuple((first - start, last - start) for first, last in old.loops) or None,
+            marker_frame=old.marker_frame - start if has_marker and old.marker_frame is not None else None,
+            pitch_note=old.pitch_note,
+        )
+    return marked(plain_wav(audio, rate), marks)
+
+
+def _marked_held_note(wav: bytes, task: KeyTask, made: MadeKey) -> bytes | None:
+    recording = open_recording(task.held.path, memoryview(wav))
+    marking = find_marks(recording, MarkRequest(may_have_marker=task.needs_own_release))
+    if not (recording.loops or marking.marks.loops):
+        made.doubts.append(f"it cannot be used, as {marking.reason or 'no loop was found'}")
+        return None
+    made.doubts += marking.doubts
+    made.pitch_note = recording.pitch_note or task.pitch_note
+    blend_frames = (marking.crossfade_ms or 0) * recording.rate // 1000
+    content = marked(wav, replace(marking.marks, pitch_note=made.pitch_note), blend_frames)
+    made.has_own_release = task.needs_own_release and open_recording("", memoryview(content)).has_release
+    if task.needs_own_release and not made.has_own_release:
+        made.doubts.append("it has no release, so GrandOrgue will just fade it out")
+    elif task.needs_own_release and not task.held.tail_frames:
+        made.doubts.append("its recording stops while the key is down, so its release is only a fade")
+    return content
+
+
+def _marked_release(wav: bytes, cut: Cut, made: MadeKey) -> bytes | None:
+    recording = open_recording(cut.path, memoryview(wav))
+    marking = find_marks(recording, MarkRequest(is_release=True))
+    # Without a marker a release plays from its first frame, which is right only for one that was cut so.
+    if marking.reason and not cut.keeps_marks:
+        made.doubts.append(f"its short note for {posixpath.dirname(cut.path)} is left out, as {marking.reason}")
+        return None
+    return marked(wav, marking.marks)
+
+
+def _mend(task: KeyTask, made: MadeKey, kept_markers: set[str]) -> None:
+    """Choose the markers and fades with which GrandOrgue releases this key best."""
+    files = {path: File(path, path) for path in made.files}
+    sample_set = SampleSet("", "GrandOrgue", [_pipe(task, made, files)])
+    joints = find_joints(sample_set)
+    name_outputs(joints)
+    # A release that is not asked for keeps its marker, and may still get the fade.
+    movable = [joint for joint in joints if joint.release and joint.release.file.name not in kept_markers]
+    plan = Plan(Path(), sample_set, joints, movable or joints)
+    limits = Limits(Engine.GRANDORGUE, _MAX_MOVE_S if movable else 0.0, may_move_later=True)
+    job = FixJob(Rules(limits), {file: partial(bytes, made.files[path]) for path, file in files.items()})
+    for linked in find_linked_releases(plan, Engine.GRANDORGUE, changed=set()):
+        for change in job(linked).changes:
+            path = change.release.file.name
+            if change.to_frame != change.from_frame:
+                made.files[path] = with_marker(made.files[path], change.from_frame, change.to_frame)
+            if change.to_fade_ms:
+                made.fades_ms[path] = change.to_fade_ms
+
+
+def _pipe(task: KeyTask, made: MadeKey, files: dict[str, File]) -> Pipe:
+    """The pipe as the definition will describe it."""
+    entry = ("rank", "pipe")
+    attack = Attack(files[task.held.path])
+    releases = [Release(attack.file, embedded=True, is_defined=True, entry=entry)] if made.has_own_release else []
+    for cut in task.releases:
+        if cut.path in files:
+            releases.append(
+                Release(files[cut.path], max_hold_ms=cut.max_hold_ms, is_defined=True, entry=("rank", cut.path))
+            )
+    return Pipe(Place("", task.key), [attack], releases, entry=entry)

@@ -1,0 +1,168 @@
+"""Find the sounds of every take: first an outline of each take, and then a close look at each sound."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import gcd
+
+import numpy as np
+from scipy import signal
+
+from organtool.batch.parallel import Workers
+from organtool.correlator.kinds import SoundKind
+from organtool.cutter.denoise import Noise, learn_noise
+from organtool.cutter.notes import Sound, examine, find_speech
+from organtool.cutter.outline import Bounds, Outline, noise_in, outline_take
+from organtool.errors import InputError, Problem
+from organtool.jobs.build.guard import guarded
+from organtool.jobs.build.journal import BuildFolder, recipe_of
+from organtool.jobs.build.labelled import Place, labelled_silences, places_in
+from organtool.jobs.build.records import BuildOptions, Doubt, FoundSound, Remarks, SearchedStop, StopTake, TakeSounds
+from organtool.jobs.build.stored import from_plain, to_plain
+from organtool.jobs.build.takes import open_takes, whole_file
+from organtool.loader.audio.take import Take
+from organtool.loader.files import loose_file
+from organtool.loader.sets.takes import StopFiles
+
+_LONGEST_NOISE_S = 40  # No more of a file of noise is read.
+# The takes are searched in rounds of this many, so that an interrupted search loses little and memory stays small.
+_TAKES_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class _Listening:
+    """The close look at one sound."""
+
+    take: Take
+    place: Place
+    noise: Noise | None
+    is_cleaned: bool
+
+
+def search_stops(
+    stops: list[StopFiles], options: BuildOptions, folder: BuildFolder, workers: Workers, remarks: Remarks
+) -> list[SearchedStop]:
+    """Find the sounds in all takes of these stops. A take that an earlier build has searched is not read again."""
+    noise_take = whole_file(loose_file(options.noise), options.channels) if options.noise else None
+    opened = workers.map(partial(open_takes, options), stops)
+    sources = [source for takes, _ in opened for source in takes]
+    for _, stop_remarks in opened:
+        remarks.extend(stop_remarks)
+
+    noises = {rate: _noise_at(noise_take, rate) for rate in {source.take.rate for source in sources} if noise_take}
+    recipes = {source: _recipe(source, noise_take, options) for source in sources}
+    results = {source: from_plain(folder.result(recipes[source])) for source in sources}
+    waiting = [source for source in sources if results[source] is None]
+    while waiting:
+        some = _next_round(waiting)
+        for source, result, is_whole in _search(some, noises, options, workers, remarks):
+            results[source] = result
+            if is_whole:
+                folder.remember(recipes[source], to_plain(*result))
+
+    searched = []
+    for files, (takes, _) in zip(stops, opened, strict=True):
+        stop = SearchedStop(files)
+        for source in takes:
+            if found_and_doubts := results[source]:
+                found, doubts = found_and_doubts
+                _add_take(stop, source, found, options)
+                remarks.doubts += doubts
+        searched.append(stop)
+    return searched
+
+
+def _next_round(waiting: list[StopTake]) -> list[StopTake]:
+    """Take the next few takes off the list. Notes that are already cut are small, and so count as little."""
+    some: list[StopTake] = []
+    size = 0.0
+    while waiting and size < _TAKES_AT_ONCE:
+        some.append(waiting.pop(0))
+        size += min(some[-1].take.frames / some[-1].take.rate / 60, 1)
+    return some
+
+
+def _recipe(source: StopTake, noise_take: Take | None, options: BuildOptions) -> str:
+    names = [part.file.name for part in source.take.parts]
+    noise = noise_take and noise_take.identity
+    return recipe_of("search", source.take.identity, names, source.labels, noise, options.denoise)
+
+
+def _noise_at(noise_take: Take, rate: int) -> Noise:
+    """The noise in a file that holds nothing else, as a take with this rate would have it."""
+    with noise_take.open() as take:
+        audio = take.read(0, min(take.frames, _LONGEST_NOISE_S * take.rate))
+    common = gcd(rate, noise_take.rate)
+    if rate != noise_take.rate:
+        audio = signal.resample_poly(audio, rate // common, noise_take.rate // common, axis=1).astype(np.float32)
+    noise = learn_noise([audio], rate)
+    if not noise:
+        raise InputError("is too short to show a noise", "Give a few seconds of it", noise_take.parts[0].file.name)
+    return noise
+
+
+def _search(
+    sources: list[StopTake], noises: dict[int, Noise], options: BuildOptions, workers: Workers, remarks: Remarks
+) -> list[tuple[StopTake, tuple[TakeSounds, list[Doubt]], bool]]:
+    """Search some takes. Each comes with whether all of its sounds could be read."""
+    outlines = workers.map(
+        partial(guarded, _outline), [(source.take.name, (source, noises.get(source.take.rate))) for source in sources]
+    )
+    planned = []
+    listenings = []
+    for source, outline in zip(sources, outlines, strict=True):
+        if isinstance(outline, Problem):
+            remarks.problems.append(outline)
+            continue
+        places, doubts = places_in(source, outline.sounds)
+        is_cleaned = options.denoise and not source.is_marked
+        planned.append((source, outline, places, doubts))
+        listenings += [
+            (source.take.name, _Listening(source.take, place, outline.noise, is_cleaned)) for place in places
+        ]
+
+    heard = iter(workers.map(partial(guarded, _listen), listenings))
+    results = []
+    for source, outline, places, doubts in planned:
+        found = TakeSounds([], [], outline.noise, outline.levels_db, outline.hop_frames)
+        for place in places:
+            sound = next(heard)
+            if isinstance(sound, Problem):
+                remarks.problems.append(sound)
+            else:
+                found.sounds.append(sound)
+                found.labels.append(place.label)
+        results.append((source, (found, doubts), len(found.sounds) == len(places)))
+    return results
+
+
+def _outline(task: tuple[StopTake, Noise | None]) -> Outline:
+    source, given_noise = task
+    with source.take.open() as take:
+        outline = outline_take(take, noise_in(take, labelled_silences(source)) or given_noise)
+    if source.is_marked and outline.sounds:
+        # Its maker has decided that it is one note, and where that ends.
+        whole = Bounds(0, outline.sounds[0].sounding_frame, source.take.frames)
+        return Outline([whole], None, outline.levels_db, outline.hop_frames)
+    return outline
+
+
+def _listen(task: _Listening) -> Sound:
+    place = task.place
+    removed = task.noise if task.is_cleaned else None
+    with task.take.open() as take:
+        speech_frame = find_speech(take, place.found, task.noise) if place.found else None
+        start = place.start(speech_frame, take.rate)
+        found_stop = place.found.stop_frame if place.found else start
+        sound = examine(take, start, max(place.stop_frame or found_stop, start + 1), removed)
+        # A label that covers only the time for which the key was down must not cost the note its tail.
+        if sound.is_cut_off and found_stop > sound.stop_frame:
+            sound = examine(take, start, found_stop, removed)
+    return sound
+
+
+def _add_take(stop: SearchedStop, source: StopTake, found: TakeSounds, options: BuildOptions) -> None:
+    stop.takes.append((source, found))
+    noise = found.noise if options.denoise and not source.is_marked else None
+    notes = [sound for sound in found.sounds if sound.kind is not SoundKind.NOISE] or found.sounds
+    for sound, label in zip(found.sounds, found.labels, strict=True):
+        stop.sounds.append(FoundSound(source, sound, noise, label, is_only_sound=len(notes) == 1 and sound is notes[0]))
