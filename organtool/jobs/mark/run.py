@@ -107,7 +107,8 @@ def run_mark(
     files = workers.map(partial(mark_file, options), find_tasks(plan))
     settle_pitches(files)
     if plan.sample_set.engine(None, Engine.GRANDORGUE) is Engine.GRANDORGUE:
-        files = workers.map(with_form, files)
+        # This step is brief, so it does not start the count of progress again.
+        files = Workers(workers.executor).map(with_form, files)
     problems = [marked.problem for marked in files if marked.problem]
 
     if out and (plots or not dry_run):
