@@ -131,8 +131,10 @@ def chord(*notes):
     return timbre_of(sum(np.sin(2 * np.pi * note_hz(note) * times) for note in notes)[None].astype(np.float32), RATE)
 
 
-def keys_of(notes, above_key=0.0):
-    heard = [Heard(Pitch(note_hz(note), (), is_clear=True), chord(note)) for note in notes]
+def keys_of(notes, above_key=0.0, pipes=None):
+    """Name notes by these measured pitches. `pipes` has the true ones, where the measuring went wrong."""
+    pitches = [Pitch(note_hz(note), (), is_clear=True) for note in notes]
+    heard = [Heard(pitch, chord(pipe)) for pitch, pipe in zip(pitches, pipes or notes, strict=True)]
     return name_by_pitch(heard, above_key, is_ordered=True)
 
 
@@ -147,7 +149,8 @@ def test_the_order_mends_an_octave_and_a_break_but_not_a_retake():
     mended = keys_of([60, 61, 50, 63, 64])
     assert [(naming.key, bool(naming.doubt)) for naming in mended] == [(key, key == 62) for key in range(60, 65)]
     assert [naming.key for naming in keys_of([90, 91, 92, 93, 82, 83], above_key=12)] == list(range(78, 84))
-    assert [naming.key for naming in keys_of([45, 60, 51, 54, 69, 60])] == list(range(45, 61, 3))
+    thirds = list(range(45, 61, 3))
+    assert [naming.key for naming in keys_of([45, 60, 51, 54, 69, 60], pipes=thirds)] == thirds
     for played_keys in ([*range(60, 73), 61], [60, 61, 61, 62, 64, 65], [60, 62, 64, 66, 61, 63, 65], [72, 71, 70, 69]):
         assert [naming.key for naming in keys_of(played_keys)] == played_keys
 
