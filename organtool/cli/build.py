@@ -12,7 +12,7 @@ from organtool.cli.workers import working
 from organtool.editor.new_organ import OrganStop
 from organtool.errors import UsageError
 from organtool.jobs.build.guides import GUIDES_FOLDER
-from organtool.jobs.build.records import USUAL_FIRST_KEY, BuildOptions
+from organtool.jobs.build.records import USUAL_FIRST_KEY, BuildOptions, FoundSound
 from organtool.jobs.build.result import Built
 from organtool.jobs.build.run import run_build
 from organtool.loader.labels import key_in
@@ -82,7 +82,7 @@ def print_built(built: Built) -> None:
         say(f"All samples are turned down by {-built.gain_db:g} dB, as the loudest would clip.")
     borrowed = [f"{path}: {keys}" for path, stop in built.stops.items() if (keys := _borrowed_keys(stop))]
     _print_list("These keys borrow a neighbour's pipe:", borrowed, _MOST_LISTED)
-    spares = [str(found.doubt(key_name(found.key or 0) + " short" * found.is_short)) for found in built.spare_takes]
+    spares = [_spare_line(found) for found in built.spare_takes]
     _print_list("Another take is used in place of these:", spares, _MOST_LISTED)
     _print_list("You have edited these, so they stay as they are:", sorted(built.folder.kept), _MOST_LISTED)
     _print_list("Please look at these:", [str(doubt) for doubt in built.remarks.doubts], _MOST_DOUBTS)
@@ -90,6 +90,12 @@ def print_built(built: Built) -> None:
     if built.passed_over:
         say(f"Passed over {counted(len(built.passed_over), 'other sound')}, such as knocks or talk.")
     _print_next_steps(built)
+
+
+def _spare_line(found: FoundSound) -> str:
+    assert found.key is not None
+    name = key_name(found.key)
+    return str(found.doubt(f"{name} short" if found.is_short else name))
 
 
 def _stop_row(path: str, stop: OrganStop) -> list[object]:

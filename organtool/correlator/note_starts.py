@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from organtool.arrays import Audio, Floats
+from organtool.arrays import Audio, Floats, runs_of
 from organtool.correlator.ncc import TINY, fast_size, overlap_weights, spectrum
 from organtool.correlator.shape import BLOCK_S
 
@@ -59,8 +59,7 @@ def _blocks_after_gaps(levels_db: Floats) -> list[int]:
     starts = {int(np.argmax(levels_db > np.maximum(coming_db - _GAPS[0][0], faintest_db)))}
     for depth_db, length_s in _GAPS:
         is_quiet = (levels_db < beside_db - depth_db) | (coming_db < faintest_db)
-        edges = np.flatnonzero(np.diff(is_quiet, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2).tolist():
+        for start, stop in runs_of(is_quiet):
             is_between_sounds = start > 0 and stop < len(levels_db) and levels_db[stop] > levels_db[stop - 1]
             if is_between_sounds and (stop - start) * BLOCK_S >= length_s:
                 starts.add(stop)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from organtool.arrays import Audio, Floats
+from organtool.arrays import Audio, Floats, runs_of
 from organtool.correlator.ncc import TINY
 from organtool.correlator.period import SEGMENT_S, measure_period
 from organtool.sounds import is_silent
@@ -224,8 +224,7 @@ def _without_noise_db(levels_db: Floats, noise_db: float) -> Floats:
 def _sounding_runs(levels_db: Floats, full_db: float) -> list[_Run]:
     """List the sounds of a recording in order. Each is one run, even where its level dips for a while."""
     is_sounding = levels_db > full_db - _SOUNDING_DB
-    edges = np.flatnonzero(np.diff(is_sounding, prepend=False, append=False))
-    pieces = [_Run(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+    pieces = [_Run(start, stop) for start, stop in runs_of(is_sounding)]
 
     runs = [pieces[0]]
     for piece in pieces[1:]:

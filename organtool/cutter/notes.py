@@ -46,7 +46,7 @@ class Flaw:
 
 
 @dataclass(frozen=True)
-class Sound:
+class CutSound:
     """One sound of a take. Its frames are those of the take."""
 
     start_frame: int
@@ -91,7 +91,7 @@ def cleaned(take: ReadableTake, start: int, stop: int, noise: Noise | None, peri
     return without_noise(take.read(start - margin, stop + margin), noise, period_frames)[:, margin:-margin]
 
 
-def examine(take: ReadableTake, start: int, stop: int, noise: Noise | None) -> Sound:
+def examine(take: ReadableTake, start: int, stop: int, noise: Noise | None) -> CutSound:
     """Measure the sound from frame `start` to `stop` of a take."""
     rate = take.rate
     is_too_long = stop - start > LONGEST_NOTE_S * rate
@@ -130,7 +130,7 @@ def examine(take: ReadableTake, start: int, stop: int, noise: Noise | None) -> S
         flaws.append(Flaw("it was recorded too loud, and is clipped", _CLIPPED_DB))
 
     timbre_frames = min(fallen_frame + int(_RINGING_S * rate), int(_LONGEST_TIMBRE_S * rate))
-    return Sound(
+    return CutSound(
         start_frame=start,
         stop_frame=stop,
         kind=SoundKind.NOISE if is_too_long else heard.kind,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from organtool.correlator.kinds import SoundKind
-from organtool.cutter.notes import Sound
+from organtool.cutter.notes import CutSound
 from organtool.cutter.timbre import likeness
 
 # Makers hold the key for a medium release for up to about a second. The room adds to that before the level falls.
@@ -23,7 +23,7 @@ _LAST_NOTE_BONUS = 0.1
 class Timed(NamedTuple):
     """A sound, and how long its key was down."""
 
-    sound: Sound
+    sound: CutSound
     held_s: float
 
 

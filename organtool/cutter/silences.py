@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from organtool.arrays import Bools, Floats
+from organtool.arrays import Floats, runs_of
 from organtool.correlator.ncc import TINY
 from organtool.cutter.stretches import Stretch, find_stretches
 from organtool.cutter.survey import Survey
@@ -21,7 +21,7 @@ _LEAST_BELOW_NOTES_DB = 12.0
 _SLOW_SPEECH_S = 0.25
 # A tail in a large church falls by 10 dB a second. Noise stays within this from one half of a silence to the other.
 _STEADY_DB = 1.0
-LEAST_SILENCE_S = 0.8  # Less than this in all does not show the spectrum of a noise.
+_LEAST_SILENCE_S = 0.8  # Less than this in all does not show the spectrum of a noise.
 # Without noise, a band counts as empty this far below the take's loudest block.
 _EMPTY_DB = 100.0
 
@@ -77,15 +77,9 @@ def find_silences(survey: Survey, floor: Floats) -> list[Span]:
         stop = min(stop + block // 2 - 1, len(ratios) - 1)
         if stop - first >= block and _is_steady(survey.power[first:stop] / floor):
             silences.append((first * survey.hop_frames, (stop - 1) * survey.hop_frames))
-    if sum(stop - start for start, stop in silences) < LEAST_SILENCE_S * survey.rate:
+    if sum(stop - start for start, stop in silences) < _LEAST_SILENCE_S * survey.rate:
         return []
     return silences
-
-
-def runs_of(is_true: Bools) -> list[Span]:
-    """The first index of each run of true values, and the one after its last."""
-    edges = np.flatnonzero(np.diff(is_true, prepend=False, append=False))
-    return [(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]
 
 
 def _is_steady(ratios: Floats) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from organtool.arrays import Audio, Complexes, Floats
+from organtool.arrays import Audio, Complexes, Floats, hann
 
 OVERLAP = 4  # Each frame lies under so many windows.
 # A window of about 90 ms parts the partials of an 8' bass pipe, and still follows a decay.
@@ -21,11 +21,6 @@ _SUM_OF_SQUARES = 1.5
 def usual_window_frames(rate: int) -> int:
     """The length of the usual window: 4,096 frames at 44.1 and 48 kHz."""
     return 1 << round(math.log2(_USUAL_WINDOW_S * rate))
-
-
-def hann(frames: int) -> Audio:
-    """A periodic Hann window."""
-    return (np.sin(np.pi * np.arange(frames) / frames) ** 2).astype(np.float32)
 
 
 def window_spectra(audio: Audio, window_frames: int, hop_frames: int) -> Complexes:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from organtool.arrays import Audio, Floats
+from organtool.arrays import Audio, Floats, hann
 from organtool.correlator.ncc import fast_size
 
 # Loudness grows as this power of a band's power, so that 10 dB more is twice as loud.
@@ -28,7 +28,7 @@ class BandMeter:
     def __init__(self, window_frames: int, rate: int) -> None:
         self._window_frames = window_frames
         self._size = fast_size(window_frames, _SIZE_UNIT)
-        self._window = (np.sin(np.pi * np.arange(window_frames) / window_frames) ** 2).astype(np.float32)
+        self._window = hann(window_frames)
 
         bin_hz = np.arange(self._size // 2 + 1) * rate / self._size
         band_of_bin = (_BANDS_PER_DECADE * np.log10(1 + bin_hz / _ERB_CORNER_HZ)).astype(int)

@@ -6,7 +6,7 @@ from typing import Any
 
 from organtool.arrays import Floats
 from organtool.cutter.denoise import Noise
-from organtool.cutter.notes import Sound
+from organtool.cutter.notes import CutSound
 from organtool.errors import Problem, UsageError
 from organtool.loader.audio.take import Take
 from organtool.loader.labels import Label
@@ -95,7 +95,7 @@ class StopTake:
 class TakeSounds:
     """All that the search has found in one take."""
 
-    sounds: list[Sound]
+    sounds: list[CutSound]
     labels: list[Label | None]  # in step with `sounds`: the label that each came from
     noise: Noise | None
     levels_db: Floats
@@ -107,7 +107,7 @@ class FoundSound:
     """One sound of a take, and what the build has made of it so far."""
 
     source: StopTake
-    sound: Sound
+    sound: CutSound
     noise: Noise | None  # that is to be removed from it
     label: Label | None
     is_only_sound: bool  # of its take, but for noises. So it is a note that was cut already.

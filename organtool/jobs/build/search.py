@@ -10,7 +10,7 @@ from scipy import signal
 from organtool.batch.parallel import Workers
 from organtool.correlator.kinds import SoundKind
 from organtool.cutter.denoise import Noise, learn_noise
-from organtool.cutter.notes import Sound, examine, find_speech
+from organtool.cutter.notes import CutSound, examine, find_speech
 from organtool.cutter.outline import Bounds, Outline, noise_in, outline_take
 from organtool.errors import InputError, Problem
 from organtool.jobs.build.guard import guarded
@@ -146,7 +146,7 @@ def _outline(task: tuple[StopTake, Noise | None]) -> Outline:
     return outline
 
 
-def _listen(task: _Listening) -> Sound:
+def _listen(task: _Listening) -> CutSound:
     place = task.place
     removed = task.noise if task.is_cleaned else None
     with task.take.open() as take:

@@ -10,7 +10,7 @@ from organtool.arrays import Floats
 from organtool.correlator.kinds import SoundKind
 from organtool.correlator.pitch import Pitch
 from organtool.cutter.denoise import Noise
-from organtool.cutter.notes import Flaw, Sound
+from organtool.cutter.notes import CutSound, Flaw
 from organtool.jobs.build.records import Doubt, TakeSounds
 from organtool.loader.labels import Label
 
@@ -44,7 +44,7 @@ def from_plain(plain: Any) -> tuple[TakeSounds, list[Doubt]] | None:
         return None
 
 
-def _sound(plain: dict[str, Any]) -> Sound:
+def _sound(plain: dict[str, Any]) -> CutSound:
     pitch = plain["pitch"]
     rebuilt: dict[str, Any] = {
         "kind": SoundKind[plain["kind"]],
@@ -52,7 +52,7 @@ def _sound(plain: dict[str, Any]) -> Sound:
         "timbre": _array(plain["timbre"]),
         "flaws": tuple(Flaw(**flaw) for flaw in plain["flaws"]),
     }
-    return Sound(**plain | rebuilt)
+    return CutSound(**plain | rebuilt)
 
 
 def _text(values: Floats) -> str:
