@@ -6,9 +6,10 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
+from organtool.arrays import Ints
 from organtool.choices import Curve, Engine, Playback
 from organtool.correlator.build import build_table, choose_start, make_sweep, needed_span
 from organtool.correlator.period import with_period
@@ -20,13 +21,15 @@ from organtool.loader.names import key_of
 from organtool.loader.reader import Reader, read_note, read_tail, release_span
 from organtool.measures.fades import frames_to_hear, with_best_fade
 from organtool.measures.faults import end_span, is_subsonic, level_db, opening_frames
-from organtool.measures.hearing import Ear, Heard
-from organtool.measures.positions import spread_over_phases
+from organtool.measures.glimpses import Glimpses
+from organtool.measures.hearing import Ear
+from organtool.measures.listening import Listening, listen
+from organtool.measures.positions import spread_over_wave
 from organtool.player.crossfade import KeyOff, aligned_key_off, unaligned_key_off
 from organtool.player.grandorgue import GrandOrgue, summed_peak
 from organtool.player.grandorgue_fade import default_fade_ms
 from organtool.settings import Settings
-from organtool.sounds import Note, Tail, spread_positions
+from organtool.sounds import Note, Tail
 from organtool.table import Table
 
 # A note may play faster than it was recorded: seven semitones cover temperaments, transposers and tremulants.
@@ -37,8 +40,8 @@ _BUFFER_MARGIN_S = 0.05
 _WHOLE_TAIL_BEFORE_S = 0.8
 # Key-offs are heard from this long into a note, even if its loops start later, since most notes end before those.
 _SPOKEN_S = 0.5
-# Spreading key-offs over the phases moves each by up to a period, so it needs a span of several.
-_LEAST_PERIODS_FOR_PHASES = 3
+# A joint's figures are drawn from a pool of this many key-offs. A larger one is surer to hold the rare deep dips.
+_POOL_SIZE = 512
 
 # A signal that is slower than this is a control curve. It lies above a tremulant's rate, and below a 32' pipe.
 _CURVE_HZ = 11.0
@@ -69,6 +72,7 @@ class JointAudio:
     sweeps: dict[Settings, Sweep]
     """The transformed note, which all joints of one attack share."""
     _tables: dict[Settings, Table] = field(default_factory=dict, init=False)
+    _listenings: dict[tuple[int, int | None], Listening] = field(default_factory=dict, init=False)
 
     @property
     def earliest_marker_frame(self) -> int:
@@ -141,10 +145,9 @@ class JointAudio:
     @cached_property
     def grandorgue(self) -> GrandOrgue:
         """The model of this joint in GrandOrgue."""
-        pipe = self.joint.pipe
         unity_note = self._unity_note()
         attack_peak = self._attack_peak()
-        fade_ms = self.release.fade_ms or (pipe and pipe.fade_ms) or default_fade_ms(unity_note)
+        fade_ms = self.release.fade_ms or default_fade_ms(unity_note)
         return GrandOrgue(self.note, self.whole_tail, int(fade_ms), unity_note=unity_note, attack_peak=attack_peak)
 
     def _defined_attacks(self) -> list[Attack]:
@@ -153,10 +156,10 @@ class JointAudio:
         return pipe.attacks if pipe and pipe.entry else []
 
     def _unity_note(self) -> int:
-        """The note that GrandOrgue takes the pipe for: the definition's, or the pitch tag of its first attack, or 0."""
-        pipe = self.joint.pipe
-        if pipe and pipe.key_number is not None:
-            return pipe.key_number
+        """The note that GrandOrgue takes the pipe for: the pitch tag of its first attack, or 0.
+
+        A key number in the definition only tunes the pipe.
+        """
         recording = self.attack_recording
         if attacks := self._defined_attacks():
             # A bad attack is reported with its own joints.
@@ -184,28 +187,48 @@ class JointAudio:
             return unaligned_key_off(table, position, curve)
         return aligned_key_off(table, self.note, position, curve)
 
-    def positions(self, count: int, seed: int = 0) -> list[int]:
-        """Key-offs by which to judge the joint, from half a second into the note, or from its sustain if sooner.
-
-        They cover the time and the phases of the pipe evenly, also together with those of other seeds.
-        """
+    @property
+    def heard_span(self) -> tuple[int, int]:
+        """Where key-offs are heard: from half a second into the note, or from its sustain if sooner."""
         start, stop = self.judged_span
-        start = min(start, self.joint.attack.start_frame + int(_SPOKEN_S * self.note.rate))
-        period_frames = self.note.period_frames
-        if not period_frames or stop - start < _LEAST_PERIODS_FOR_PHASES * period_frames:
-            return spread_positions(start, stop, count, seed=seed).tolist()
-        return spread_over_phases(self.table(Settings()), (start, stop), period_frames, count=count, seed=seed).tolist()
+        return min(start, self.joint.attack.start_frame + int(_SPOKEN_S * self.note.rate)), stop
+
+    def positions(self, count: int, seed: int = 0) -> Ints:
+        """Key-offs that cover the `heard_span` and the pipe's wave evenly. Each seed gives others."""
+        return spread_over_wave(self.note, self.heard_span, count, seed)
 
     @cached_property
     def ear(self) -> Ear:
         """The ear for this joint's key-offs, which all callers share for the sake of what it remembers."""
         return Ear(self.note, self.whole_tail)
 
-    def listen(self, way: Playback | Engine, table: Table, count: int) -> tuple[Heard, int]:
-        """The mean figures of `count` key-offs, and the position of the roughest."""
-        heard = {position: self.ear.hear(self.key_off(way, table, position)) for position in self.positions(count)}
-        roughest_position = max(heard, key=lambda position: heard[position].roughness_percent)
-        return Heard.mean_of(heard.values()), roughest_position
+    def listen(self, engine: Engine, settings: Settings) -> Listening:
+        """The joint's figures in an engine. Every command shows these, so that one joint has one figure."""
+        if engine is Engine.GRANDORGUE:
+            return self.in_grandorgue()
+        table = self.table(settings)
+        pool = self.positions(_POOL_SIZE)
+        risks = 1 - table.lookup(pool).correlation
+
+        def play(positions: Ints) -> list[KeyOff]:
+            return [self.key_off(engine, table, position) for position in positions.tolist()]
+
+        return listen(self.ear, pool, risks, play)
+
+    def in_grandorgue(self, marker_frame: int | None = None, fade_ms: int | None = None) -> Listening:
+        """The figures in GrandOrgue, perhaps as they would be with another marker or fade."""
+        if marker_frame is None:
+            marker_frame = self.tail.marker_frame
+        if (marker_frame, fade_ms) not in self._listenings:
+            engine = self.grandorgue.changed(marker_frame, fade_ms)
+            play = partial(engine.key_offs, start_frame=self.joint.attack.start_frame)
+            risks = self._glimpses.dips(engine)
+            self._listenings[marker_frame, fade_ms] = listen(self.ear, self._glimpses.pool, risks, play)
+        return self._listenings[marker_frame, fade_ms]
+
+    @cached_property
+    def _glimpses(self) -> Glimpses:
+        return Glimpses(self.note, self.heard_span, treble_pool_size=_POOL_SIZE)
 
 
 class OpenedAttack(NamedTuple):

@@ -132,12 +132,17 @@ def utf8(text: str) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
-def json_text(document: dict[str, Any], rows_key: str) -> str:
-    """Format a document as JSON, with a line for each field and for each item of the long list `rows_key`."""
+def json_text(document: dict[str, Any], *rows_keys: str) -> str:
+    """Format a document as JSON, with a line for each field and for each item of the long lists `rows_keys`."""
 
     def dumped(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False, allow_nan=False)
 
-    head = "".join(f"  {dumped(key)}: {dumped(value)},\n" for key, value in document.items() if key != rows_key)
-    rows = ",".join(f"\n    {dumped(row)}" for row in document[rows_key])
-    return f'{{\n{head}  "{rows_key}": [{rows}\n  ]\n}}\n'
+    def field_text(key: str, value: Any) -> str:
+        if key not in rows_keys:
+            return dumped(value)
+        return "[" + ",".join(f"\n    {dumped(row)}" for row in value) + "\n  ]"
+
+    # The long lists come last, so that the short fields can be seen at the top of the file.
+    keys = sorted(document, key=lambda key: key in rows_keys)
+    return "{\n" + ",\n".join(f"  {dumped(key)}: {field_text(key, document[key])}" for key in keys) + "\n}\n"

@@ -58,7 +58,7 @@ class Note:
         first_pass_start = start + step * silence.shape[1]
         first_pass = self.audio[:, first_pass_start::step]
         repeats_start = first_pass_start + step * first_pass.shape[1]
-        repeats = self.audio[:, self.fold(np.arange(repeats_start, stop, step))]
+        repeats = self.audio.take(self.fold(np.arange(repeats_start, stop, step)), axis=1)
         return np.concatenate([silence, first_pass, repeats], axis=1)
 
     def fold(self, positions: np.ndarray) -> np.ndarray:

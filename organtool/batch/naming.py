@@ -30,13 +30,22 @@ def name_outputs(joints: list[Joint]) -> None:
         *folders, name = _path_parts(joint.attack.file.name)
         bare_name, _ = posixpath.splitext(name)
         wanted = _output_folder(folders, spellings) + safe_name(bare_name + _release_label(joint))
-        stem = wanted
-        while folded(stem) in taken:
-            number = last_number.get(folded(wanted), 1) + 1
-            last_number[folded(wanted)] = number
-            stem = f"{wanted}~{number}"
-        taken.add(folded(stem))
-        joint.stem = stem
+        joint.stem = unused_stem(wanted, taken, last_number)
+
+
+def unused_stem(wanted: str, taken: set[str], last_number: dict[str, int] | None = None) -> str:
+    """Return `wanted`, with a number if it is among the folded stems in `taken`, to which it is then added.
+
+    `last_number` remembers how far each wanted stem has been counted, which keeps thousands of equal ones quick.
+    """
+    last_number = {} if last_number is None else last_number
+    stem = wanted
+    while folded(stem) in taken:
+        number = last_number.get(folded(wanted), 1) + 1
+        last_number[folded(wanted)] = number
+        stem = f"{wanted}~{number}"
+    taken.add(folded(stem))
+    return stem
 
 
 def _path_parts(path: str) -> list[str]:

@@ -94,10 +94,14 @@ CODES = {
     ),
     "silent-channel": Wording("A channel is silent", "Export it again from both microphones, or as mono."),
     "clipping": Wording("The audio is clipped", "Export it again with less gain."),
-    "rough-key-off": Wording("The key-off is rough", "Remove the ReleaseCrossfadeLength of this pipe and its release."),
+    "rough-key-off": Wording("The key-off is rough", "Remove the ReleaseCrossfadeLength of this release."),
     "beating": Wording(
         "The note keeps changing, as when several ranks beat",
         "Nothing: the recording is fine.",
+    ),
+    "loop-crossfade": Wording(
+        "GrandOrgue is told to crossfade loops",
+        "Remove those lines, and blend the audio instead with 'organtool mark --repair --crossfade'.",
     ),
     "hold-tie": Wording("Two releases have the same hold limit", "If one is not meant to play, turn LoadRelease off."),
     "definition": Wording("The engine may not play this as it is meant", "Correct the line that is named."),

@@ -13,7 +13,7 @@ from organtool.errors import OrgantoolError
 from organtool.loader.audio.recording import Recording
 from organtool.loader.audio.strict import StrictReading, read_strictly
 from organtool.loader.files import File
-from organtool.loader.model import Attack, Joint, Pipe, Release
+from organtool.loader.model import Attack, Joint, Pipe, Release, SampleSet
 from organtool.loader.reader import Reader, blend_frames
 from organtool.sounds import Loop
 
@@ -56,6 +56,18 @@ def format_findings(reader: Reader, joint: Joint) -> Iterator[Finding]:
     for file in dict.fromkeys(joint.files):
         if reading := _strict_reading(reader, file):
             yield from _format_findings(file, reading)
+
+
+def loop_crossfade_findings(sample_set: SampleSet) -> Iterator[Finding]:
+    """Note once that a definition has the engine crossfade loops. At a key-off there, it reads outside the sample."""
+    count = sum(any(attack.loop_crossfade_ms for attack in pipe.attacks) for pipe in sample_set.pipes)
+    if count and sample_set.definition and sample_set.kind == "GrandOrgue":
+        pipes = "1 pipe has" if count == 1 else f"{count:,} pipes have"
+        message = (
+            f"{pipes} a LoopCrossfadeLength. A key that comes up during that crossfade enters its release out of "
+            "phase, and can crash GrandOrgue"
+        )
+        yield Finding(sample_set.definition.name, "loop-crossfade", NOTE, message)
 
 
 def _strict_reading(reader: Reader, file: File) -> StrictReading | None:
@@ -134,9 +146,7 @@ def _crossfade_findings(attack: Attack, recording: Recording, loops: list[Loop])
         is_too_short = start + crossfade_frames + _BEYOND_CROSSFADE_FRAMES >= end
         starts_too_early = start < crossfade_frames
         cause = f"loop {start}-{end} has no room for a LoopCrossfadeLength of {attack.loop_crossfade_ms:g} ms"
-        room_inside_frames = end - start - _BEYOND_CROSSFADE_FRAMES - 1
-        room_frames = max(min(start, room_inside_frames), 0)
-        remedy = f"Shorten it to {1000 * room_frames // recording.rate} ms or less"
+        remedy = "Remove that line. If the loop then clicks, blend the audio with 'organtool mark --repair --crossfade'"
         if is_too_short or (starts_too_early and index == 0):
             yield _refusal(attack.file, cause, remedy)
         elif starts_too_early:

@@ -29,10 +29,8 @@ ROUGH_PERCENT = 10.0
 
 # Hearing is slow, so a move is heard in GrandOrgue only if that engine's own entries fit better by this much.
 _WORTH_HEARING_DB = 1.0
-# It is then heard at one batch of key-offs, which rules most out, and then at two more.
-_GLANCE = range(0, 1)
-_CONFIRMATION = range(1, 3)
-# Its cost must be below minus this in both. That is five times what `fix` asks, as these key-offs are far fewer.
+# Its cost must be below minus this, at a glance and by its figures. That is five times what `fix` asks, since the
+# search of `fix` may pass this very marker by.
 _SURE_GAIN = 0.25
 # A marker that the user must move by hand is followed back through at most this many moves.
 _MOST_MOVES = 5
@@ -46,10 +44,9 @@ class EarlierFixes:
     entries: frozenset[Entry] = frozenset()  # of a GrandOrgue definition
 
     def has_changed(self, audio: JointAudio) -> bool:
-        """Tell whether a joint's release has been changed, or another that shares its pipe's fade."""
-        releases = audio.joint.pipe.releases if audio.joint.pipe else []
-        linked = LinkedReleases(has_fix_comment=any(release.entry in self.entries for release in releases))
-        return _rules(Engine.TABLE, self.markers).was_moved(linked, audio)
+        """Tell whether a joint's release has been changed."""
+        was_recorded = _rules(Engine.TABLE, self.markers).was_moved(LinkedReleases(), audio)
+        return was_recorded or audio.release.entry in self.entries
 
 
 def late_marker_finding(audio: JointAudio, move: Move, engine: Engine, fixes: EarlierFixes) -> Finding | None:
@@ -60,15 +57,14 @@ def late_marker_finding(audio: JointAudio, move: Move, engine: Engine, fixes: Ea
 
 
 def rough_findings(
-    audio: JointAudio, heard: Heard, engine: Engine, settings: Settings, *, late: Finding | None, key_offs: int
+    audio: JointAudio, heard: Heard, engine: Engine, settings: Settings, *, late: Finding | None
 ) -> Iterator[Finding]:
     """Find a key-off that is rough because of its `late` marker, or of the fade that its definition sets."""
     if heard.roughness_percent <= ROUGH_PERCENT:
         return
 
     def is_smooth(changed: JointAudio) -> bool:
-        changed_heard, _ = changed.listen(engine, changed.table(settings), key_offs)
-        return changed_heard.roughness_percent <= ROUGH_PERCENT
+        return changed.listen(engine, settings).heard.roughness_percent <= ROUGH_PERCENT
 
     message = f"in {engine.label} it dips by {heard.dip_percent:.0f} % and clicks by {heard.click_percent:.1f} %"
     finding = Finding(audio.release.file.name, "rough-key-off", NOTE, message, size=heard.roughness_percent)
@@ -80,12 +76,10 @@ def rough_findings(
 
 
 def _without_defined_fade(audio: JointAudio) -> JointAudio | None:
-    """Give the joint as it would be without the fades of its GrandOrgue definition, or None if it has none."""
-    pipe = audio.joint.pipe
-    if not pipe or not pipe.entry or not (pipe.fade_ms or audio.release.fade_ms):
+    """Give the joint as it would be without the fade of its GrandOrgue definition, or None if it has none."""
+    if not audio.release.entry or not audio.release.fade_ms:
         return None
-    joint = replace(audio.joint, pipe=replace(pipe, fade_ms=None))
-    return replace(audio, joint=joint, release=replace(audio.release, fade_ms=None))
+    return replace(audio, release=replace(audio.release, fade_ms=None))
 
 
 def _rules(engine: Engine, moved_markers: frozenset[MovedMarker] = frozenset()) -> Rules:
@@ -139,11 +133,10 @@ def _late_in_grandorgue(audio: JointAudio, move: Move, fixes: EarlierFixes) -> F
     gain_db = grandorgue_mismatch_db(audio, marker_frame) - grandorgue_mismatch_db(audio, move.start_frame)
     if gain_db < _WORTH_HEARING_DB:
         return None
-    trials = Trials(Movable([audio], earliest_frame=move.start_frame, latest_frame=marker_frame), quick_batches=_GLANCE)
+    trials = Trials(Movable([audio], earliest_frame=move.start_frame, latest_frame=marker_frame))
     candidate = Candidate(move.start_frame, fade_ms=None)
-    for batches in (_GLANCE, _CONFIRMATION):
-        if trials.cost(candidate, batches) > -_SURE_GAIN or not trials.is_harmless(candidate, batches):
-            return None
+    if trials.guessed_cost(candidate) > -_SURE_GAIN or trials.proved_cost(candidate) > -_SURE_GAIN:
+        return None
 
     finding = _late_marker(audio, move, NOTE, gain_db=gain_db)
     reach = f" --max-move {1000 * FURTHEST_MOVE_S:.0f}ms" if _is_far(audio, move) else ""

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from organtool.batch.lock import locked
-from organtool.batch.outcome import Status, problems, results
+from organtool.batch.outcome import Outcome, Status, problems, results
 from organtool.choices import Curve, PlotFormat, TableFormat
 from organtool.cli import options as opt
 from organtool.cli.selection import JointOptions, announced
@@ -35,6 +35,9 @@ def align(
     plots: Annotated[bool, typer.Option("--plots", help="Draw each joint.")] = False,
     plot_format: Annotated[PlotFormat, typer.Option(help="Of the plots.")] = PlotFormat.PNG,
     curve: opt.CurveOption = Curve.RAISED_COSINE,
+    switches: Annotated[
+        bool, typer.Option("--switches", help="Also write tables for drawing and retiring the tremulant.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Redo what has not changed, too.")] = False,
     jobs: opt.Jobs = None,
 ) -> None:
@@ -48,6 +51,7 @@ def align(
         format=table_format,
         previews=curve if previews else None,
         plots=plot_format if plots else None,
+        switches=switches,
     )
     with locked(out):
         try:
@@ -58,7 +62,21 @@ def align(
         with working("Aligning", jobs) as workers:
             run = run_alignment(plan, job, workers, force=force)
     print_summary(run, out)
-    finish(problems(run.pairs))
+    if switches:
+        _print_switches(run.switch_outcomes)
+    failed_switches = [outcome for outcome in run.switch_outcomes if outcome.status is Status.FAILED]
+    all_problems = problems(run.pairs) + [outcome.problem for outcome in failed_switches if outcome.problem]
+    finish(list(dict.fromkeys(all_problems)))
+
+
+def _print_switches(outcomes: list[Outcome[Aligned]]) -> None:
+    """Print how many of the tremulant's switches got a table, and how well they fit."""
+    mismatches_db = [outcome.result.mismatch_db for outcome in outcomes if outcome.result]
+    if not outcomes:
+        say("Switches: none, as no pipe has both a plain and a tremulant sample.")
+        return
+    fit = f", with a mean mismatch of {mean(mismatches_db):.1f} dB" if mismatches_db else ""
+    say(f"Switches: {len(mismatches_db):,} of {len(outcomes):,} aligned{fit}.")
 
 
 def print_summary(run: Run, out: Path) -> None:

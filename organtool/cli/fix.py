@@ -11,16 +11,9 @@ from organtool.cli.selection import SetOptions
 from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
 from organtool.jobs.fix.run import Fixed, FixOptions, run_fix
+from organtool.jobs.fix.wording import CACHE_ADVICE, COMPRESSION_ADVICE, SETTINGS_ADVICE, other_definitions_line
 from organtool.measures.hearing import Heard
 from organtool.mender.change import Change
-
-_SETTINGS_ADVICE = (
-    "GrandOrgue takes this for a new organ. To keep your voicing, MIDI settings and combinations, use "
-    "File > Export Settings in the old one and File > Import Settings in the new."
-)
-_CACHE_ADVICE = (
-    "If you put the copy in the original's place, delete the organ's cache, or the old markers go on playing."
-)
 
 
 def fix(
@@ -66,15 +59,24 @@ def fix(
 
 def _closing_lines(fixed: Fixed, definition_only: bool, is_grandorgue: bool) -> list[str]:
     """Return the lines that say what was written, and how to start using it."""
+    lines = []
+    if fixed.makers_fades:
+        kept = counted(fixed.makers_fades, "release")
+        lines.append(f"The maker's own fade was kept on {kept}; --replace-fades would try others.")
+    if others := fixed.other_definitions:
+        lines.append(f"{other_definitions_line(others)} To mend one too, fix the copy with --definition and its name.")
     if not fixed.written:
-        return ["Nothing was written."]
+        return [*lines, "Nothing was written."]
+
     if definition_only:
-        where = f"Wrote {fixed.written}. It plays from the folder of the original definition, unpacked."
-        return [where, _SETTINGS_ADVICE]
-    lines = [f"Wrote the copy to {fixed.written}."]
+        lines.append(f"Wrote {fixed.written}. It plays from the folder of the original definition, unpacked.")
+    else:
+        lines += [f"Wrote the copy to {fixed.written}.", CACHE_ADVICE]
     if is_grandorgue:
-        lines.append(_SETTINGS_ADVICE)
-    return [*lines, _CACHE_ADVICE]
+        lines.append(SETTINGS_ADVICE)
+    if fixed.engine is Engine.GRANDORGUE and fixed.changes:
+        lines.append(COMPRESSION_ADVICE)
+    return lines
 
 
 def _print_changes(fixed: Fixed, dry_run: bool) -> None:

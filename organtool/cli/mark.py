@@ -87,6 +87,8 @@ def _print_doubts(files: list[MarkedFile]) -> None:
     say("Listen to these:")
     for file in doubtful:
         say(f"  {file.task.file.name}: {'; '.join(file.doubts)}.")
+    if any(file.marking.crossfade_ms and not file.crossfaded for file in doubtful):
+        say("--crossfade blends such seams in the copy's audio.")
     say()
 
 
@@ -96,7 +98,7 @@ def _print_marks(marked: list[MarkedFile]) -> None:
     say("Seam and joint are mismatches: lower is better, and below -20 dB is good.")
     for file in marked:
         if file.crossfaded:
-            say(f"Crossfaded the loop of {file.task.file.name} over {file.marking.crossfade_ms} ms.")
+            say(f"Blended the loop of {file.task.file.name} over {file.marking.crossfade_ms} ms.")
 
 
 def _repairs_text(marked: list[MarkedFile]) -> str:

@@ -11,9 +11,10 @@ from typing import IO, Any
 from organtool.editor.archive import open_member
 from organtool.editor.layout import absolute_path
 from organtool.editor.record import add_to_record
+from organtool.editor.voicing import SETTINGS_SUFFIX, for_new_definition, settings_beside
 from organtool.errors import InputError, Problem, UsageError
 from organtool.limits import MIB
-from organtool.loader.files import File, loose_file
+from organtool.loader.files import File
 from organtool.loader.sets.definition_choice import FIXED_MARK
 from organtool.loader.stores import Package
 from organtool.output import is_same_file, remove_abandoned_partial_files, write_whole, writing
@@ -25,8 +26,6 @@ _EditsByPath = dict[Path, dict[str, Callable[[], bytes]]]
 
 # A file browser writes these into any folder that it shows, so they may differ in a copy that is otherwise ours.
 _BROWSER_FILES = (".ds_store", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory")
-# GrandOrgue finds a maker's settings in a file with the definition's name and this ending.
-_SETTINGS_SUFFIX = ".cmb"
 # Content that is made only to be compared goes to a temporary file past this size, as a package can be gigabytes.
 _COMPARED_IN_MEMORY_BYTES = 64 * MIB
 
@@ -42,10 +41,13 @@ def write_definition(definition: File, data: bytes, out: Path) -> Path:
     elif target.read_bytes() != data:
         raise _in_the_way(target)
 
-    settings = Path(definition.path).with_suffix(_SETTINGS_SUFFIX)
-    settings_target = target.with_suffix(_SETTINGS_SUFFIX)
-    if not definition.member and settings.is_file() and not settings_target.exists():
-        write_whole(settings_target, loose_file(settings).read())
+    settings = settings_beside(definition)
+    settings_target = target.with_suffix(SETTINGS_SUFFIX)
+    if settings and not settings_target.exists():
+        old_definition = definition.read()
+        write_whole(
+            settings_target, for_new_definition(settings.read(), old_definition=old_definition, new_definition=data)
+        )
     return target
 
 

@@ -20,8 +20,6 @@ from organtool.table import Table
 
 # A preview holds the whole note in memory, so a mistyped moment must not ask for hours of it.
 _LONGEST_HOLD_S = 120
-# GrandOrgue's worst key-off is the roughest of this many. Each must be played and measured, so more take longer.
-_TRIED_KEY_OFFS = 32
 # A click alone is very short, so it gets this much silence on each side.
 _ARTEFACT_PAD_S = 0.15
 
@@ -45,8 +43,7 @@ def chosen_position(audio: JointAudio, table: Table, moment: Moment | None, way:
     if moment is not None:
         return _position_of(moment, audio.note)
     if way is Playback.GRANDORGUE:
-        _, roughest_position = audio.listen(way, table, _TRIED_KEY_OFFS)
-        return roughest_position
+        return audio.in_grandorgue().roughest_position
     return worst_position(audio.note, audio.tail, table, audio.judged_span)
 
 

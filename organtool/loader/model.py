@@ -13,6 +13,7 @@ from organtool.sounds import Loop
 
 # Sets write this hold limit for a release that follows any hold.
 NO_LIMIT_MS = 99_999
+_FULL_VELOCITY = 127
 PERCUSSIVE_REASON = "is percussive, so nothing fades into a release"
 
 # The section and the key that name a pipe or a release in a GrandOrgue definition, in lower case.
@@ -81,15 +82,21 @@ class Pipe:
     pitch_hz: float | None = None  # the recording's pitch, where the definition gives it
     has_independent_release: bool = False  # a percussive pipe's, which starts unfaded at key-off
     gain: float = 1
+    velocity_gains: tuple[float, float] = (1, 1)  # on top of `gain`, for the softest press and for the hardest
     cents: float = 0  # its retuning, as played in the organ's own temperament
     intended_note: float | None = None  # to which GrandOrgue's other temperaments retune it
     pitch_fraction: float | None = None  # GrandOrgue's MIDIPitchFraction, in semitones
     key_number: int | None = None  # GrandOrgue's MIDIKeyNumber
-    fade_ms: float | None = None  # GrandOrgue 3.9 gives the pipe's fade to all of its releases
+    fade_ms: float | None = None  # of its first attack's tail; GrandOrgue's separate releases do not inherit it
     entry: Entry | None = None
     skip_reason: str = ""  # why it has nothing to align
     aliases: list[Place] = field(default_factory=list)  # other places that borrow it
     notices: list[Notice] = field(default_factory=list)
+
+    def gain_at(self, velocity: int) -> float:
+        """The pipe's level for a press of this MIDI velocity."""
+        softest, hardest = self.velocity_gains
+        return self.gain * (softest + (hardest - softest) * velocity / _FULL_VELOCITY)
 
     @property
     def files(self) -> list[File]:

@@ -6,8 +6,24 @@ from typing import Any, Self
 from organtool.choices import Engine
 from organtool.joint_audio import JointAudio
 from organtool.loader.files import File
-from organtool.loader.model import Joint, MarkerId, Pipe, Release
+from organtool.loader.model import Joint, MarkerId, Release
 from organtool.measures.hearing import Heard
+
+# A figure changes clearly only by more than both of these. The second is in the figure's own unit, and keeps a large
+# share of next to nothing out.
+_LEAST_CLEAR_SHARE = 0.1
+_LEAST_CLEAR_DIFFERENCE = 0.2
+
+
+def differs_clearly(before: float, after: float) -> bool:
+    """Whether the change in a dip, a click or a stray is worth telling."""
+    return abs(after - before) > max(_LEAST_CLEAR_SHARE * before, _LEAST_CLEAR_DIFFERENCE)
+
+
+def gains_clearly(before: Heard, after: Heard) -> bool:
+    """Whether any figure falls clearly, as it is printed. Without that, no change is proposed."""
+    pairs = zip(before.row().values(), after.row().values(), strict=True)
+    return any(new < old and differs_clearly(old, new) for old, new in pairs)
 
 
 @dataclass(frozen=True)
@@ -24,21 +40,19 @@ class Limits:
 
 @dataclass
 class LinkedReleases:
-    """Releases that are mended together, because a pipe gives them one fade. Often there is only one.
+    """Releases that are read together, because they follow the same attack. Each is mended by itself.
 
     No audio has been read yet, so this is cheap to send to a worker.
     """
 
     joints: dict[MarkerId, list[Joint]] = field(default_factory=dict)
     """The joints of each release, with that of its lead attack first."""
-    selected: set[MarkerId] = field(default_factory=set)
-    """The releases that the user asked for. The others are here only because they share the fade."""
-    pipes: list[Pipe] = field(default_factory=list)
-    """All pipes that play any of the releases."""
+    uses: dict[MarkerId, list[Release]] = field(default_factory=dict)
+    """Each release as every pipe that plays it defines it."""
     defined_loop_ends: dict[File, int] = field(default_factory=dict)
     """For each release's file, the last loop end that the definition sets in it, or -1."""
-    has_fix_comment: bool = False
-    """Whether an earlier fix left its comment at one of the releases in the definition."""
+    fixed_before: set[MarkerId] = field(default_factory=set)
+    """The releases at which an earlier fix left its comment in the definition."""
 
 
 @dataclass(frozen=True)

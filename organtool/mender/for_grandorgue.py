@@ -1,30 +1,29 @@
-"""Choose markers and a fade together, so that GrandOrgue's key-offs come closer to the recorded ones.
+"""Choose a marker and a fade together, so that GrandOrgue's key-offs come closer to the recorded ones.
 
 GrandOrgue cannot read our tables. It finds its entry by level and slope in the 50 ms after the marker, often at the
 wrong phase, and covers that with a long fade. So two things can help: a marker from which it finds the right phase
 more often, which lowers the dip, and a shorter fade, which lowers the stray but may click.
 
-All releases of a pipe get one fade, as version 3.9 knows no other. A plan is therefore one fade, and one marker for
-each release. The search narrows the plans down in four steps:
+The search narrows the candidates down in three steps. `trials.py` explains its two ways of hearing them.
 
-1. Shortlist. For each release, `screening.py` picks some markers by correlation, and a first look keeps four.
-2. First look. The shortlists are combined with each fade into plans, which are ranked by `Trials.cost`.
-3. Second look. From the best plan down, each must show a gain and no harm on other key-offs.
-4. Proof. A plan that passes must do so once more, on key-offs that no plan has met. The first to pass is carried out,
-   and its figures are those of its proof. After three failed proofs, nothing is changed.
+1. Shortlist. `screening.py` picks some markers by correlation, and a glance at each keeps the best few.
+2. Ranking. Each of those gets a glance with other fades.
+3. Proof. The most promising candidate passes if its figures show a clear gain and no harm. The ranking is then
+   repeated, with what the proof has shown, until nothing promises more. The best that has passed is carried out.
 
-The best of many plans owes part of its lead to luck with the key-offs, which is why steps 3 and 4 use other ones.
 What may be changed at all has been settled before, by `rules.py`.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from organtool.correlator.fits import Fits
-from organtool.correlator.ncc import mismatch_db
+from organtool.arrays import Audio, Floats
+from organtool.correlator.ncc import TINY, mismatch_db, overlap_weights
 from organtool.joint_audio import JointAudio
+from organtool.measures.glimpses import pool_size
 from organtool.mender.change import Change, Movable
 from organtool.mender.screening import promising_markers
 from organtool.mender.trials import Candidate, Trials
@@ -32,20 +31,19 @@ from organtool.player.grandorgue import GrandOrgue
 from organtool.player.grandorgue_fade import BUFFER_FRAMES, LONGEST_FADE_MS
 from organtool.settings import usual_fade_frames
 
-# The numbers of the batches of key-offs that each step hears. No batch may serve two steps. Later steps hear fewer
-# plans, so they can afford more batches. There are few proofs, as each is one more chance to pass by luck.
-_FIRST_LOOK = range(0, 2)
-_SECOND_LOOK = range(2, 5)
-_PROOFS = (range(5, 9), range(9, 13), range(13, 17))
-
-# These three trade the time of the search against the chance of missing the best plan.
-_SCREENED_KEY_OFFS = 160
+# These two trade the time of the search against the chance of missing the best candidate.
+_SCREENED_KEY_OFFS = 192
 _SHORTLISTED_MARKERS = 4
-_PLANS_AT_SECOND_LOOK = 10
+# There are few proofs, as each is one more chance to pass by luck.
+_MOST_PROOFS = 6
 
-# A change must bring the cost below minus this, which is about 5 % of dip times stray. The cost is summed over the
-# releases that get a new fade, and includes the price of moving their markers, so a far move must gain more.
+# A change must bring the cost below minus this, which is about 5 % of dip times stray. The cost includes the price of
+# moving the marker, so a far move must gain more.
 _LEAST_GAIN = 0.05
+# A proof is not worth its time for less than the first of these, or for less than the second once one has passed.
+_LEAST_EXPECTED_GAIN = 0.01
+_LEAST_FURTHER_GAIN = 0.04
+_LIKELY = 0.5
 
 # The shorter fades to try, as shares of the present one, in even steps.
 _FADE_SHARES = (0.86, 0.73, 0.6, 0.47, 0.34, 0.22)
@@ -58,45 +56,30 @@ _LONGER_FADES_MS = (23, 34)
 _MISMATCH_KEY_OFFS = 64
 
 
-class _Plan(NamedTuple):
-    """One fade for all releases, and a marker for each."""
-
-    fade_ms: int | None
-    """None keeps the present fade."""
-    marker_frames: tuple[int, ...]
-    """In the order of the releases."""
-
-
-class _Edit(NamedTuple):
-    """The part of a plan that concerns one release."""
-
-    release: Trials
-    candidate: Candidate
-
-
-def mend_for_grandorgue(movables: list[Movable], *, may_change_fade: bool) -> list[Change]:
-    """The changes for releases that share a fade, or none where no gain can be proved."""
-    releases = [Trials(movable, quick_batches=_FIRST_LOOK) for movable in movables]
-    new_fades_ms = _fades_to_try(movables[0].lead.grandorgue) if may_change_fade else []
-
-    shortlists = [_shortlist(release, _fade_for_shortlist(new_fades_ms)) for release in releases]
-    plans = _make_plans(releases, shortlists, [None, *new_fades_ms])
-
-    unused_proofs = list(_PROOFS)
-    for plan in _best_at_first_look(releases, plans):
-        if not _worthwhile_edits(releases, plan, _SECOND_LOOK):
-            continue
-        proof = unused_proofs.pop(0)
-        proved_edits = _worthwhile_edits(releases, plan, proof)
-        if proved_edits:
-            return [_as_change(edit, proof) for edit in proved_edits]
-        if not unused_proofs:
+def mend_for_grandorgue(movable: Movable, *, may_change_fade: bool) -> Change | None:
+    """The change for one release, or None where no gain can be proved."""
+    fades_ms: list[int | None] = _fades_to_try(movable.lead.grandorgue) if may_change_fade else [None]
+    if not may_change_fade and not movable.has_room:
+        return None
+    trials = Trials(movable)
+    markers = _shortlist(trials, _fade_for_shortlist(fades_ms))
+    winner = None
+    gain_to_beat = _LEAST_GAIN
+    for _ in range(_MOST_PROOFS):
+        # Each proof changes the guesses, so the most promising candidate is found anew each time.
+        promise = partial(trials.expected_gain, beyond=gain_to_beat)
+        candidate = max((_best_fade(trials, promise, marker, fades_ms) for marker in markers), key=promise)
+        if promise(candidate) < (_LEAST_FURTHER_GAIN if winner else _LEAST_EXPECTED_GAIN):
             break
-    return []
+        gain = -trials.proved_cost(candidate)
+        if gain > gain_to_beat:
+            winner = candidate
+            gain_to_beat = gain
+    return grandorgue_change(movable.lead, *winner) if winner else None
 
 
-def _fades_to_try(engine: GrandOrgue) -> list[int]:
-    """The new fades to try, in ms: shorter ones in falling order, or longer ones where none can be shorter."""
+def _fades_to_try(engine: GrandOrgue) -> list[int | None]:
+    """The fades to try, in ms, from short to long. None is the present one. Only the shortest fade gets longer ones."""
     # A fade lasts at least one buffer, whatever the definition says.
     shortest_ms = math.ceil(1000 * BUFFER_FRAMES / engine.note.rate)
     shorter_ms = set()
@@ -106,37 +89,55 @@ def _fades_to_try(engine: GrandOrgue) -> list[int]:
         if fade_ms < _LONGEST_FADE_SHARE * engine.fade_ms:
             shorter_ms.add(fade_ms)
     if not shorter_ms:
-        return list(_LONGER_FADES_MS)
-    return sorted(shorter_ms, reverse=True)
+        return [None, *_LONGER_FADES_MS]
+    return [*sorted(shorter_ms), None]
 
 
-def _fade_for_shortlist(new_fades_ms: list[int]) -> int | None:
+def _fade_for_shortlist(fades_ms: list[int | None]) -> int | None:
     """The one fade with which markers are shortlisted, since hearing each with every fade would be slow.
 
-    Where there is a range of shorter fades, it is the second longest: a mild shortening, which suits most plans. With
-    only one or two other fades there is no such middle, and it is None, the present fade.
+    It is the middle one of a range of shorter fades. Without such a range it is None, the present fade.
     """
-    return new_fades_ms[1] if len(new_fades_ms) >= 3 else None
+    new_fades_ms = [fade_ms for fade_ms in fades_ms if fade_ms]
+    return new_fades_ms[len(new_fades_ms) // 2] if len(new_fades_ms) >= 3 else None
 
 
-def _shortlist(release: Trials, fade_ms: int | None) -> list[int]:
-    """The few markers of one release from which plans are made. The present marker is always among them."""
-    movable = release.movable
+def _best_fade(
+    trials: Trials, promise: Callable[[Candidate], float], marker_frame: int, fades_ms: list[int | None]
+) -> Candidate:
+    """The candidate that seems best for one marker.
+
+    Speed-up: long fades are the slowest to hear, and mostly just stray more. So they are left out from the first fade
+    that is likely to be harmless, and yet no better than a shorter one.
+    """
+    best = Candidate(marker_frame, fades_ms[0])
+    for fade_ms in fades_ms[1:]:
+        candidate = Candidate(marker_frame, fade_ms)
+        if promise(candidate) > promise(best):
+            best = candidate
+        elif trials.chance_of_no_harm(candidate) > _LIKELY:
+            break
+    return best
+
+
+def _shortlist(trials: Trials, fade_ms: int | None) -> list[int]:
+    """The few markers that are tried with other fades. The present marker is always among them."""
+    movable = trials.movable
     markers = [movable.marker_frame]
     if movable.has_room:
         markers += promising_markers(
             movable.lead.grandorgue,
-            movable.lead.positions(_SCREENED_KEY_OFFS),
+            movable.lead.positions(pool_size(movable.lead.note, _SCREENED_KEY_OFFS)),
             earliest_frame=movable.earliest_frame,
             latest_frame=movable.latest_frame,
         )
 
     def dip_percent(marker: int) -> float:
-        return release.heard(Candidate(marker, fade_ms), _FIRST_LOOK).dip_percent
+        return trials.guess(Candidate(marker, fade_ms)).dip_percent
 
     def cost(marker: int) -> float:
-        # A new fade is only a stand-in here. Harm that comes with it may be gone with the fade of the final plan.
-        return release.cost(Candidate(marker, fade_ms), _FIRST_LOOK, counts_harm=fade_ms is None)
+        # The fade is only a stand-in here. Harm that comes with it may be gone with the final one.
+        return trials.guessed_cost(Candidate(marker, fade_ms))
 
     # The marker with the least dip is kept whatever its cost, as it may earn its place with a still shorter fade.
     least_dip = min(markers, key=dip_percent)
@@ -145,75 +146,17 @@ def _shortlist(release: Trials, fade_ms: int | None) -> list[int]:
     return list(without_repeats)[:_SHORTLISTED_MARKERS]
 
 
-def _make_plans(releases: list[Trials], shortlists: list[list[int]], fades_ms: list[int | None]) -> list[_Plan]:
-    """For each fade, the plan with every release's best marker, that with every second best, and so on.
-
-    Other mixtures of markers are not tried, as their number would multiply with each release.
-    """
-    plans = []
-    for fade_ms in fades_ms:
-        rankings = [
-            _ranked_markers(release, shortlist, fade_ms)
-            for release, shortlist in zip(releases, shortlists, strict=True)
-        ]
-        for place in range(_SHORTLISTED_MARKERS):
-            # A release that has run out of markers repeats its last.
-            markers = tuple(ranking[min(place, len(ranking) - 1)] for ranking in rankings)
-            plans.append(_Plan(fade_ms, markers))
-    return list(dict.fromkeys(plans))
-
-
-def _ranked_markers(release: Trials, markers: list[int], fade_ms: int | None) -> list[int]:
-    return sorted(markers, key=lambda marker: release.cost(Candidate(marker, fade_ms), _FIRST_LOOK))
-
-
-def _best_at_first_look(releases: list[Trials], plans: list[_Plan]) -> list[_Plan]:
-    """The plans that get a second look, best first. Each seems better than changing nothing, which costs 0."""
-
-    def cost(plan: _Plan) -> float:
-        return sum(edit.release.cost(edit.candidate, _FIRST_LOOK) for edit in _edits(releases, plan))
-
-    gaining = [plan for plan in plans if cost(plan) < 0]
-    return sorted(gaining, key=cost)[:_PLANS_AT_SECOND_LOOK]
-
-
-def _edits(releases: list[Trials], plan: _Plan) -> list[_Edit]:
-    return [
-        _Edit(release, Candidate(marker, plan.fade_ms))
-        for release, marker in zip(releases, plan.marker_frames, strict=True)
-    ]
-
-
-def _worthwhile_edits(releases: list[Trials], plan: _Plan, batches: range) -> list[_Edit]:
-    """The parts of a plan that these batches show to be worth carrying out. A plan with none has failed."""
-    edits = _edits(releases, plan)
-    if plan.fade_ms is None:
-        # Only markers move, so each release stands alone.
-        return [edit for edit in edits if _is_improvement([edit], batches)]
-    # A new fade reaches every release, so they pass or fail together.
-    return edits if _is_improvement(edits, batches) else []
-
-
-def _is_improvement(edits: list[_Edit], batches: range) -> bool:
-    """Whether no edit harms its release, and their gains add up to enough. Here no gain can make up for harm."""
-    if not all(edit.release.is_harmless(edit.candidate, batches) for edit in edits):
-        return False
-    summed_cost = sum(edit.release.cost(edit.candidate, batches, counts_harm=False) for edit in edits)
-    return summed_cost < -_LEAST_GAIN
-
-
-def _as_change(edit: _Edit, batches: range) -> Change:
-    release, candidate = edit
-    audio = release.movable.lead
+def grandorgue_change(audio: JointAudio, marker_frame: int, fade_ms: int | None) -> Change:
+    """The change to this marker and fade, with its figures in GrandOrgue. A fade of None stays as it is."""
     return Change.of(
         audio,
-        candidate.marker_frame,
+        marker_frame,
         before_db=grandorgue_mismatch_db(audio, audio.tail.marker_frame),
-        after_db=grandorgue_mismatch_db(audio, candidate.marker_frame),
-        before=release.heard(release.unchanged, batches),
-        after=release.heard(candidate, batches),
+        after_db=grandorgue_mismatch_db(audio, marker_frame),
+        before=audio.in_grandorgue().heard,
+        after=audio.in_grandorgue(marker_frame, fade_ms).heard,
         from_fade_ms=audio.grandorgue.fade_ms,
-        to_fade_ms=candidate.fade_ms,
+        to_fade_ms=fade_ms,
     )
 
 
@@ -221,16 +164,14 @@ def grandorgue_mismatch_db(audio: JointAudio, marker_frame: int) -> float:
     """The mean mismatch of GrandOrgue's entries from this marker, over the same window as a table's."""
     note = audio.note
     engine = audio.grandorgue.changed(marker_frame, fade_ms=None)
-    positions = np.array(audio.positions(_MISMATCH_KEY_OFFS))
-    entries = engine.entries_at(positions)
-    fits = Fits(
-        note,
-        engine.tail,
-        positions,
-        window_frames=usual_fade_frames(note.period_frames, note.rate),
-        first_frame=entries.min(),
-        last_frame=entries.max(),
-        most_lags_per_frame=1,  # GrandOrgue's entries are whole frames.
-    )
-    correlations = fits.correlations_at(entries.astype(float))
-    return float(mismatch_db(correlations).mean())
+    positions = audio.positions(_MISMATCH_KEY_OFFS)
+    window_frames = usual_fade_frames(note.period_frames, note.rate)
+    held = note.windows(positions, window_frames)  # (channels, key-offs, frames)
+    entries = engine.entries_at(positions).tolist()
+    entered = np.stack([engine.tail.read_like(note, entry, window_frames) for entry in entries], axis=1)
+
+    def weighted_sums(first: Audio, second: Audio) -> Floats:
+        return np.einsum("ckn,ckn->kn", first, second) @ overlap_weights(window_frames)
+
+    norms = np.sqrt(weighted_sums(held, held)) * np.sqrt(weighted_sums(entered, entered)) + TINY
+    return float(mismatch_db(weighted_sums(held, entered) / norms).mean())

@@ -6,12 +6,8 @@ from organtool.choices import Engine
 from organtool.correlator.survey import CLEAR_GAIN_DB, Move, best_start
 from organtool.joint_audio import JointAudio
 from organtool.measures.fit import table_fit
-from organtool.measures.hearing import Heard
 from organtool.mender.change import Change, Movable
 from organtool.settings import Settings
-
-# The dip, click and stray of this many key-offs are only reported. They decide nothing, so a small sample will do.
-_REPORTED_KEY_OFFS = 16
 
 
 def mend_for_tables(movable: Movable) -> Change | None:
@@ -20,13 +16,20 @@ def mend_for_tables(movable: Movable) -> Change | None:
     move = better_marker(audio, Settings(), movable.earliest_frame)
     if move.gain_db < CLEAR_GAIN_DB:
         return None
+    return table_change(audio, move.start_frame)
+
+
+def table_change(audio: JointAudio, marker_frame: int) -> Change:
+    """The change to this marker, with its figures in an engine that plays a table."""
+    settings = Settings()
+    moved = audio.with_marker(marker_frame)
     return Change.of(
         audio,
-        move.start_frame,
-        before_db=move.before_db,
-        after_db=move.after_db,
-        before=heard_in(Engine.TABLE, audio),
-        after=heard_in(Engine.TABLE, audio.with_marker(move.start_frame)),
+        marker_frame,
+        before_db=table_mismatch_db(audio, settings),
+        after_db=table_mismatch_db(moved, settings),
+        before=audio.listen(Engine.TABLE, settings).heard,
+        after=moved.listen(Engine.TABLE, settings).heard,
     )
 
 
@@ -51,9 +54,3 @@ def better_marker(audio: JointAudio, settings: Settings, earliest_frame: int) ->
 def table_mismatch_db(audio: JointAudio, settings: Settings) -> float:
     """The mean mismatch of a joint's table."""
     return table_fit(audio.table(settings), audio.judged_span).mean_db
-
-
-def heard_in(engine: Engine, audio: JointAudio) -> Heard:
-    """The mean dip, click and stray of a joint, to report beside a change."""
-    heard, _roughest_position = audio.listen(engine, audio.table(Settings()), _REPORTED_KEY_OFFS)
-    return heard

@@ -1,11 +1,9 @@
-"""Mend one group of linked releases: ask the rules what may change, and the engine's search what should."""
+"""Mend one release: ask the rules what may change, and the engine's search what should."""
 
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from organtool.choices import Engine
 from organtool.joint_audio import JointAudio
-from organtool.loader.model import Release
 from organtool.mender.change import Change, LinkedReleases, Movable
 from organtool.mender.for_grandorgue import mend_for_grandorgue
 from organtool.mender.for_tables import mend_for_tables
@@ -13,84 +11,54 @@ from organtool.mender.obstacles import MovedBefore, Obstacle
 from organtool.mender.rules import Rules
 
 
-class Blocked(NamedTuple):
-    """A release whose marker a rule keeps in place, and the reason."""
-
-    release: Release
-    obstacle: Obstacle
-
-
 @dataclass(frozen=True)
 class Mending:
-    """The changes for a group of releases, and the releases that a rule blocked. One that is fine is in neither."""
+    """The change for a release, and the rule that kept its marker in place. One that is fine has neither."""
 
-    changes: list[Change] = field(default_factory=list)
-    blocked: list[Blocked] = field(default_factory=list)
+    change: Change | None = None
+    obstacle: Obstacle | None = None
+    keeps_makers_fade: bool = False
+    """Whether other fades would have been tried, had the set's maker not chosen one."""
 
 
-def mend(
-    rules: Rules, linked: LinkedReleases, joints_by_release: list[list[JointAudio]], *, has_failed_files: bool
-) -> Mending:
-    """Decide what to change in `linked`, given the audio of each of its releases that can be played."""
-    releases = [rules.movable(linked, joints) for joints in joints_by_release]
-    if not releases:
-        return Mending()
+def mend(rules: Rules, linked: LinkedReleases, joints: list[JointAudio]) -> Mending:
+    """Decide what to change in one release of `linked`, given those of its joints that can be played."""
+    movable = rules.movable(linked, joints)
     if rules.limits.engine is Engine.TABLE:
-        mending = _mend_each_for_tables(rules, linked, releases)
+        mending = _mend_for_tables(rules, linked, movable)
     else:
-        mending = _mend_together_for_grandorgue(rules, linked, releases, has_failed_files=has_failed_files)
-
-    in_definition = {movable.lead.release: rules.writes_in_definition(movable.lead) for movable in releases}
-    changes = [replace(change, in_definition=in_definition[change.release]) for change in mending.changes]
-    return Mending(changes, mending.blocked)
-
-
-def _mend_each_for_tables(rules: Rules, linked: LinkedReleases, releases: list[Movable]) -> Mending:
-    """Mend each release by itself. The search comes first, so an obstacle is reported only where it costs a gain."""
-    mending = Mending()
-    for movable in releases:
-        change = mend_for_tables(movable)
-        if change is None:
-            continue
-        audio = movable.lead
-        if rules.was_moved(linked, audio) or rules.was_moved_without_record(audio):
-            mending.blocked.append(Blocked(audio.release, MovedBefore()))
-        elif obstacle := rules.moving_obstacle(audio, change.to_frame):
-            mending.blocked.append(Blocked(audio.release, obstacle))
-        else:
-            mending.changes.append(change)
+        mending = _mend_for_grandorgue(rules, linked, movable)
+    if mending.change and rules.writes_in_definition(movable.lead):
+        return replace(mending, change=replace(mending.change, in_definition=True))
     return mending
 
 
-def _mend_together_for_grandorgue(
-    rules: Rules, linked: LinkedReleases, releases: list[Movable], *, has_failed_files: bool
-) -> Mending:
-    """Mend releases that share a fade. The rules come first, as they settle what the search may try."""
-    blocked = _blocking_whole_group(rules, linked, [movable.lead for movable in releases])
-    if blocked:
-        return Mending(blocked=blocked)
-
-    # A release whose marker cannot be written stays in the search, since it can still get the new fade.
-    searched = []
-    for movable in releases:
-        if obstacle := _obstacle_to_any_move(rules, movable):
-            blocked.append(Blocked(movable.lead.release, obstacle))
-            searched.append(movable.pinned())
-        else:
-            searched.append(movable)
-    may_change_fade = rules.may_change_fade(linked, has_failed_files=has_failed_files)
-    return Mending(mend_for_grandorgue(searched, may_change_fade=may_change_fade), blocked)
+def _mend_for_tables(rules: Rules, linked: LinkedReleases, movable: Movable) -> Mending:
+    """The search comes first here, so that an obstacle is reported only where it costs a gain."""
+    change = mend_for_tables(movable)
+    if change is None:
+        return Mending()
+    audio = movable.lead
+    if rules.was_moved(linked, audio) or rules.was_moved_without_record(audio):
+        return Mending(obstacle=MovedBefore())
+    if obstacle := rules.moving_obstacle(audio, change.to_frame):
+        return Mending(obstacle=obstacle)
+    return Mending(change)
 
 
-def _blocking_whole_group(rules: Rules, linked: LinkedReleases, leads: list[JointAudio]) -> list[Blocked]:
-    """The obstacles that stop any change to the group, even if only one of its releases has them."""
-    if any(rules.was_moved(linked, audio) for audio in leads):
-        return [Blocked(audio.release, MovedBefore()) for audio in leads]
-    blocked = []
-    for audio in leads:
-        if obstacle := rules.playing_obstacle(audio):
-            blocked.append(Blocked(audio.release, obstacle))
-    return blocked
+def _mend_for_grandorgue(rules: Rules, linked: LinkedReleases, movable: Movable) -> Mending:
+    """The rules come first here, as they settle what the search may try."""
+    audio = movable.lead
+    if rules.was_moved(linked, audio):
+        return Mending(obstacle=MovedBefore())
+    if obstacle := rules.playing_obstacle(audio):
+        return Mending(obstacle=obstacle)
+
+    # A release whose marker cannot be written stays in the search, since it can still get a new fade.
+    obstacle = _obstacle_to_any_move(rules, movable)
+    searched = movable.pinned() if obstacle else movable
+    change = mend_for_grandorgue(searched, may_change_fade=rules.may_change_fade(linked, audio))
+    return Mending(change, obstacle, keeps_makers_fade=rules.keeps_makers_fade(linked, audio))
 
 
 def _obstacle_to_any_move(rules: Rules, movable: Movable) -> Obstacle | None:

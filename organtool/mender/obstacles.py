@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class MovedBefore:
-    """An earlier fix has changed this release, or one that shares its fade."""
+    """An earlier fix has changed this release."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from organtool.editor.patch import with_marker
 from organtool.errors import InputError
 from organtool.joint_audio import JointAudio
 from organtool.loader.audio.strict import read_strictly
-from organtool.loader.model import Pipe, SampleSet
+from organtool.loader.model import SampleSet
 from organtool.loader.stores import is_absolute
 from organtool.mender import obstacles
 from organtool.mender.change import Limits, LinkedReleases, Movable
@@ -47,6 +47,7 @@ class Rules:
     limits: Limits
     definition_only: bool = False
     moved_markers: frozenset[MovedMarker] = frozenset()
+    pinned_files: frozenset[str] = frozenset()  # the names of those whose markers must stay
 
     @classmethod
     def for_set(
@@ -63,7 +64,7 @@ class Rules:
         """The release of `joints`, with the range in which a marker is searched. It includes the present marker."""
         audio = joints[0]
         marker = audio.tail.marker_frame
-        if audio.release.marker_id not in linked.selected:
+        if audio.release.file.name in self.pinned_files:
             return Movable(joints, earliest_frame=marker, latest_frame=marker)
         earliest = max(marker - self._most_frames(audio), _first_frame_after_loops(linked, audio))
         latest = min(marker + self._most_later_frames(audio), _last_marker_frame(audio))
@@ -84,7 +85,7 @@ class Rules:
     def was_moved(self, linked: LinkedReleases, audio: JointAudio) -> bool:
         """Whether a comment in the definition, or the record in a fixed copy, shows an earlier fix."""
         marker = MovedMarker(audio.release_recording.frames, audio.tail.marker_frame)
-        return linked.has_fix_comment or marker in self.moved_markers
+        return audio.release.marker_id in linked.fixed_before or marker in self.moved_markers
 
     def was_moved_without_record(self, audio: JointAudio) -> bool:
         """Whether the definition starts the release just where a fix for tables would move the file's own cue.
@@ -147,12 +148,15 @@ class Rules:
 
     # Fades
 
-    def may_change_fade(self, linked: LinkedReleases, *, has_failed_files: bool) -> bool:
-        """Whether the search may give the releases a new fade."""
-        # A fade goes to all releases of a pipe, so it would also change one that could not be read and judged.
-        if has_failed_files or not _can_hold_fade(linked):
+    def may_change_fade(self, linked: LinkedReleases, audio: JointAudio) -> bool:
+        """Whether the search may give the release a new fade."""
+        return _can_hold_fade(linked, audio) and not self.keeps_makers_fade(linked, audio)
+
+    def keeps_makers_fade(self, linked: LinkedReleases, audio: JointAudio) -> bool:
+        """Whether any pipe gives the release a fade of its own, which the user has not asked to replace."""
+        if self.limits.replaces_fades:
             return False
-        return self.limits.replaces_fades or not any(_has_makers_fade(pipe) for pipe in linked.pipes)
+        return any(use.entry and use.fade_ms for use in linked.uses[audio.release.marker_id])
 
     # Changes by hand. The user may pass `Limits.max_move_s`, move a marker again, and replace the maker's fade.
 
@@ -168,9 +172,9 @@ class Rules:
             )
         return self.moving_obstacle(audio, marker_frame)
 
-    def chosen_fade_obstacle(self, linked: LinkedReleases, fade_ms: int) -> Obstacle | None:
+    def chosen_fade_obstacle(self, linked: LinkedReleases, audio: JointAudio, fade_ms: int) -> Obstacle | None:
         """Why the user cannot have this fade."""
-        if self.limits.engine is not Engine.GRANDORGUE or not _can_hold_fade(linked):
+        if self.limits.engine is not Engine.GRANDORGUE or not _can_hold_fade(linked, audio):
             return obstacles.NowhereForFade()
         if not _SHORTEST_FADE_MS <= fade_ms <= LONGEST_FADE_MS:
             return obstacles.FadeOutOfRange(fade_ms, shortest_ms=_SHORTEST_FADE_MS, longest_ms=LONGEST_FADE_MS)
@@ -187,10 +191,6 @@ def _last_marker_frame(audio: JointAudio) -> int:
     return tail.end_frame - tail.rate * _SHORTEST_TAIL_MS // 1000
 
 
-def _can_hold_fade(linked: LinkedReleases) -> bool:
-    """Whether every pipe has an entry in a GrandOrgue definition, the only place where a fade can be written."""
-    return all(pipe.entry for pipe in linked.pipes)
-
-
-def _has_makers_fade(pipe: Pipe) -> bool:
-    return bool(pipe.fade_ms) or any(release.fade_ms for release in pipe.releases)
+def _can_hold_fade(linked: LinkedReleases, audio: JointAudio) -> bool:
+    """Whether the release has entries in a GrandOrgue definition, the only place where a fade can be written."""
+    return all(use.entry for use in linked.uses[audio.release.marker_id])

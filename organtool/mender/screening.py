@@ -45,14 +45,13 @@ _QUIETEST_BAND = 1e-4
 _LEAST_POWER = 1e-30
 
 
-def promising_markers(engine: GrandOrgue, positions: list[int], *, earliest_frame: int, latest_frame: int) -> list[int]:
+def promising_markers(engine: GrandOrgue, key_offs: Ints, *, earliest_frame: int, latest_frame: int) -> list[int]:
     """The marker that scores best at these key-offs in each zone of the range, from early to late.
 
     The score knows only about phase. How early a marker should be is left to the caller, who hears them.
     """
     range_frames = latest_frame - earliest_frame
     markers = np.arange(earliest_frame, latest_frame + 1, 1 + range_frames // _MOST_MARKERS)
-    key_offs = np.array(positions)
     fits = _evened_fits(engine, key_offs, earliest_frame, latest_frame)
     scores = _mid_fade_loudness(engine, fits, key_offs, markers)
 

@@ -1,21 +1,27 @@
 """Try markers and fades on one release in the model of GrandOrgue, and weigh each against the release as it is.
 
-Key-offs come in numbered batches. A batch's number seeds its positions, so every candidate is heard at the same
-key-offs, and another number gives other key-offs. `for_grandorgue.py` says which batches serve which step.
+A candidate can be heard in two ways. A *glance* is quick, and good only for ranking. Its *figures* are those that
+`check` would give for the changed release. The two draw their key-offs from different pools, because the best of many
+glances owes part of its lead to luck.
 """
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from organtool.arrays import Floats
-from organtool.measures.hearing import QUICK_OVERLAP, Ear, Heard
-from organtool.mender.change import Movable
+from organtool.measures.glimpses import Glimpses
+from organtool.measures.hearing import Heard, quick_ear
+from organtool.measures.positions import Draw, draw_by_risk
+from organtool.mender.change import Movable, gains_clearly
 from organtool.player.grandorgue import GrandOrgue
 
-# More key-offs make each figure surer, and the whole search slower in proportion.
-_KEY_OFFS_PER_BATCH = 16
+# A glance at this many key-offs is within about 7 % of the mean dip of its pool. The search slows in proportion.
+_GLANCED_KEY_OFFS = 6
+_GLANCE_POOL = 160
+_GLANCE_SEED = 1
 
 # These are added to the figures before and after, ahead of taking their ratio. Otherwise halving a dip of 0.1 % would
 # count for as much as halving one of 10 %.
@@ -24,10 +30,10 @@ _SLIGHT = Heard(dip_percent=0.3, click_percent=0.3, stray_ms=0.2)
 # A figure from a sample of key-offs is not exact. So it counts as harmed only above the old one times the factor,
 # plus the margin. Wider bounds would let more changes through, and some of those would be worse.
 _HARMLESS_FACTOR = Heard(dip_percent=1.01, click_percent=1.08, stray_ms=1.0)
-_HARMLESS_MARGIN = Heard(dip_percent=0.08, click_percent=0.1, stray_ms=0.02)
-# In ranking, a figure that passes its bound by 1 % undoes a gain of 5 %. This steers the search away from candidates
-# that the later looks would reject.
-_HARM_WEIGHT = 5.0
+_HARMLESS_MARGIN = Heard(dip_percent=0.08, click_percent=0.1, stray_ms=0.05)
+# A guess misses each figure by about this share of the old one. It is closer for a marker that has had a proof.
+_GUESS_ERROR = Heard(dip_percent=0.07, click_percent=0.07, stray_ms=0.05)
+_PROVED_MARKER_ERROR_SHARE = 0.4
 
 # A moved marker changes when the release is heard, so a move of 40 ms must earn 8 %.
 _COST_PER_SECOND_MOVED = 2.0
@@ -42,7 +48,7 @@ class Candidate(NamedTuple):
 
 
 class _Comparison(NamedTuple):
-    """One release as it is and with a candidate, at the same key-offs."""
+    """One joint as it is and with a candidate."""
 
     before: Heard
     after: Heard
@@ -52,68 +58,105 @@ class _Comparison(NamedTuple):
         dip_ratio, _click_ratio, stray_ratio = np.add(self.after, _SLIGHT) / np.add(self.before, _SLIGHT)
         return math.log(dip_ratio * stray_ratio)
 
-    def harmless_bounds(self) -> Floats:
+    def is_harmless(self) -> bool:
+        return bool(np.all(np.less_equal(self.after, self._harmless_bounds())))
+
+    def chance_of_no_harm(self, error_shares: Floats) -> float:
+        """How likely all three figures are within their bounds, if those after are guesses with such errors."""
+        room = self._harmless_bounds() - self.after
+        errors = error_shares * np.add(self.before, _SLIGHT)
+        return math.prod(NormalDist().cdf(deviations) for deviations in room / errors)
+
+    def _harmless_bounds(self) -> Floats:
         """The most dip, click and stray that count as no worse than before, shaped (3,)."""
         return np.multiply(self.before, _HARMLESS_FACTOR) + _HARMLESS_MARGIN
 
-    def harm(self) -> float:
-        """How far dip, click and stray pass their bounds, each as a share of its old figure, summed."""
-        excess = np.subtract(self.after, self.harmless_bounds())
-        return np.maximum(excess / np.add(self.before, _SLIGHT), 0).sum()
-
 
 class Trials:
-    """The trials of one release. Each batch is heard only once for each candidate, and then remembered."""
+    """The trials of one release. Each candidate is heard only once in each way, and then remembered.
 
-    def __init__(self, movable: Movable, quick_batches: range) -> None:
-        """`quick_batches` are heard with a quicker ear, whose figures are good only for ranking."""
+    A cost is 0 for the release as it is, and about -0.1 for a gain of 10 %. It is the change in dip times stray, plus a
+    price for the distance that the marker moves in either direction.
+    """
+
+    def __init__(self, movable: Movable) -> None:
         self.movable = movable
         self.unchanged = Candidate(movable.marker_frame, fade_ms=None)
-        self._quick_batches = quick_batches
-        self._quick_ears = [Ear(audio.note, audio.whole_tail, overlap=QUICK_OVERLAP) for audio in movable.joints]
-        self._engines: dict[tuple[Candidate, int], GrandOrgue] = {}  # by the index of the joint
-        self._heard: dict[tuple[Candidate, int], Heard] = {}  # by the number of the batch
+        lead = movable.lead
+        self._glimpses = Glimpses(lead.note, lead.heard_span, treble_pool_size=_GLANCE_POOL, seed=_GLANCE_SEED)
+        self._quick_ear = quick_ear(lead.note, lead.whole_tail)
+        self._marker_trials: dict[int, tuple[GrandOrgue, Draw]] = {}
+        self._glances: dict[Candidate, Heard] = {}
+        self._guesses: dict[Candidate, Heard] = {}  # since the last proof
+        self._proved = [self.unchanged]
 
-    def cost(self, candidate: Candidate, batches: range, *, counts_harm: bool = True) -> float:
-        """The figure that the search minimises. It is 0 for the release as it is, and about -0.1 for a gain of 10 %.
+    def guess(self, candidate: Candidate) -> Heard:
+        """The figures that a glance leads us to expect.
 
-        It is the change in dip times stray, plus a penalty for any figure that gets worse, plus one for the distance
-        that the marker moves in either direction.
+        It is corrected by how far the glances were out at the last proof of this marker, or else at all proofs.
         """
-        comparison = self._compare(candidate, batches)
-        cost = comparison.log_ratio()
-        if counts_harm:
-            cost += _HARM_WEIGHT * comparison.harm()
+        if candidate in self._guesses:
+            return self._guesses[candidate]
+        same_marker = [proved for proved in self._proved if proved.marker_frame == candidate.marker_frame]
+        correction = np.mean([self._error_of_glance(proved) for proved in same_marker[-1:] or self._proved], axis=0)
+        self._guesses[candidate] = Heard(*(np.add(self._glance(candidate), _SLIGHT) * correction - _SLIGHT))
+        return self._guesses[candidate]
+
+    def _error_of_glance(self, candidate: Candidate) -> Floats:
+        """The candidate's figures over those of its glance, shaped (3,)."""
+        figures = self.movable.lead.in_grandorgue(*candidate).heard
+        return np.add(figures, _SLIGHT) / np.add(self._glance(candidate), _SLIGHT)
+
+    def _glance(self, candidate: Candidate) -> Heard:
+        """A rough dip, click and stray of the candidate, after the release's lead attack."""
+        if candidate not in self._glances:
+            lead = self.movable.lead
+            engine, draw = self._marker_trial(candidate.marker_frame)
+            key_offs = engine.changed(*candidate).key_offs(draw.positions, lead.joint.attack.start_frame)
+            self._glances[candidate] = Heard.mean_of(self._quick_ear.hear_each(key_offs), draw.shares)
+        return self._glances[candidate]
+
+    def _marker_trial(self, marker_frame: int) -> tuple[GrandOrgue, Draw]:
+        """The engine with this marker, and the key-offs at which every fade is glanced at."""
+        if marker_frame not in self._marker_trials:
+            engine = self.movable.lead.grandorgue.changed(marker_frame, fade_ms=None)
+            draw = draw_by_risk(self._glimpses.pool, self._glimpses.dips(engine), _GLANCED_KEY_OFFS)
+            self._marker_trials[marker_frame] = engine, draw
+        return self._marker_trials[marker_frame]
+
+    def guessed_cost(self, candidate: Candidate) -> float:
+        """The cost by the `guess`, whether or not the candidate does harm."""
+        return self._cost(candidate, self._guessed_comparison(candidate))
+
+    def chance_of_no_harm(self, candidate: Candidate) -> float:
+        """How likely the candidate is to pass its proof. One that has had its proof gets no other."""
+        if candidate in self._proved:
+            return 0
+        has_proved_marker = any(proved.marker_frame == candidate.marker_frame for proved in self._proved)
+        error_shares = np.multiply(_GUESS_ERROR, _PROVED_MARKER_ERROR_SHARE if has_proved_marker else 1)
+        return self._guessed_comparison(candidate).chance_of_no_harm(error_shares)
+
+    def expected_gain(self, candidate: Candidate, *, beyond: float) -> float:
+        """What a proof of the candidate can be expected to win, beyond a gain that is already in hand."""
+        return max(-self.guessed_cost(candidate) - beyond, 0) * self.chance_of_no_harm(candidate)
+
+    def _guessed_comparison(self, candidate: Candidate) -> _Comparison:
+        return _Comparison(before=self.movable.lead.in_grandorgue().heard, after=self.guess(candidate))
+
+    def proved_cost(self, candidate: Candidate) -> float:
+        """The cost by the figures. It is infinite where no gain is clear, or any figure gets worse after any attack."""
+        self._proved.append(candidate)
+        self._guesses.clear()
+        lead, *others = self.movable.joints
+        comparison = _Comparison(before=lead.in_grandorgue().heard, after=lead.in_grandorgue(*candidate).heard)
+        if not comparison.is_harmless() or not gains_clearly(*comparison):
+            return math.inf
+        for audio in others:
+            after_other = _Comparison(before=audio.in_grandorgue().heard, after=audio.in_grandorgue(*candidate).heard)
+            if not after_other.is_harmless():
+                return math.inf
+        return self._cost(candidate, comparison)
+
+    def _cost(self, candidate: Candidate, comparison: _Comparison) -> float:
         moved_s = abs(candidate.marker_frame - self.unchanged.marker_frame) / self.movable.lead.tail.rate
-        return cost + _COST_PER_SECOND_MOVED * moved_s
-
-    def is_harmless(self, candidate: Candidate, batches: range) -> bool:
-        """Whether the candidate makes none of dip, click and stray worse, as far as these batches can tell."""
-        comparison = self._compare(candidate, batches)
-        return bool(np.all(np.less_equal(comparison.after, comparison.harmless_bounds())))
-
-    def heard(self, candidate: Candidate, batches: range) -> Heard:
-        """The mean dip, click and stray of the candidate, over all key-offs of the batches."""
-        for batch in batches:
-            if (candidate, batch) not in self._heard:
-                self._heard[candidate, batch] = self._hear_batch(candidate, batch)
-        return Heard.mean_of(self._heard[candidate, batch] for batch in batches)
-
-    def _compare(self, candidate: Candidate, batches: range) -> _Comparison:
-        return _Comparison(before=self.heard(self.unchanged, batches), after=self.heard(candidate, batches))
-
-    def _hear_batch(self, candidate: Candidate, batch: int) -> Heard:
-        # Where the release follows several attacks, the batches take them in turn.
-        joint_index = batch % len(self.movable.joints)
-        audio = self.movable.joints[joint_index]
-        engine = self._engine(candidate, joint_index)
-        ear = self._quick_ears[joint_index] if batch in self._quick_batches else audio.ear
-        positions = audio.positions(_KEY_OFFS_PER_BATCH, seed=batch)
-        return ear.mean(engine.key_off(position, audio.joint.attack.start_frame) for position in positions)
-
-    def _engine(self, candidate: Candidate, joint_index: int) -> GrandOrgue:
-        """The model of one joint with the candidate's marker and fade. It is kept, for the sake of its entries."""
-        if (candidate, joint_index) not in self._engines:
-            present = self.movable.joints[joint_index].grandorgue
-            self._engines[candidate, joint_index] = present.changed(candidate.marker_frame, candidate.fade_ms)
-        return self._engines[candidate, joint_index]
+        return comparison.log_ratio() + _COST_PER_SECOND_MOVED * moved_s

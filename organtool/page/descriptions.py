@@ -112,7 +112,7 @@ class _Describer:
         playable = {release for rule in rules for release in rule.releases}
         endings = [loaded.ending(release, pipe, self.joints) for release in pipe.releases if release in playable]
         return {
-            "number": pipe.attacks.index(attack),
+            "number": _attack_number(attack, pipe),
             "soundId": self.sound_ids[attack.file],
             "fileName": attack.file.name,
             "rate": loaded.rate,
@@ -153,15 +153,26 @@ class _Describer:
         }
 
 
+def describe_level_and_tuning(pipe: Pipe) -> Description:
+    """The fields in which pipes that play the same samples may differ."""
+    softest, hardest = pipe.velocity_gains
+    return {"softestGain": pipe.gain * softest, "hardestGain": pipe.gain * hardest, "cents": pipe.cents}
+
+
 def describe_attack_rules(rules: Iterable[AttackRule], pipe: Pipe) -> list[Description]:
     return [
         {
             "leastVelocity": rule.least_velocity,
             "mostGapMs": rule.most_gap_ms,
-            "numbers": [pipe.attacks.index(attack) for attack in rule.attacks],
+            "numbers": [_attack_number(attack, pipe) for attack in rule.attacks],
         }
         for rule in rules
     ]
+
+
+def _attack_number(attack: Attack, pipe: Pipe) -> int:
+    """An attack's place in its pipe. One file may be listed several times, as attacks that count as equal."""
+    return next(number for number, listed in enumerate(pipe.attacks) if listed is attack)
 
 
 def describe_release_rules(rules: Iterable[ReleaseRule], pipe: Pipe) -> list[Description]:

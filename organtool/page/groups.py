@@ -54,9 +54,7 @@ class Group:
 def _redefined_pipe(pipe: Pipe, decision: Decision) -> Pipe:
     changes = {change.release.marker_id: change for change in decision.changed_releases([pipe])}
     releases = [_redefined_release(release, changes.get(release.marker_id)) for release in pipe.releases]
-    # The tail of the pipe's first attack has the pipe's own entry, so its fade is the pipe's too.
-    fade_ms = next((tail.fade_ms for tail in releases if tail.entry and tail.entry == pipe.entry), pipe.fade_ms)
-    return replace(pipe, releases=releases, fade_ms=fade_ms)
+    return replace(pipe, releases=releases)
 
 
 def _redefined_release(release: Release, change: Change | None) -> Release:

@@ -9,7 +9,7 @@ from organtool.loader.model import Pipe
 from organtool.loader.reader import Reader
 from organtool.page.background import Background
 from organtool.page.decisions import Decision
-from organtool.page.descriptions import Description, describe, sound_bytes
+from organtool.page.descriptions import Description, describe, describe_level_and_tuning, sound_bytes
 from organtool.page.groups import Group
 
 Value = TypeVar("Value")
@@ -62,7 +62,7 @@ class Instrument:
             self._descriptions.put(cache_key, description)
             for file, sound in described.sounds.items():
                 self._sounds.put(file, sound)
-        return description | {"gain": pipe.gain, "cents": pipe.cents}
+        return description | describe_level_and_tuning(pipe)
 
     def sound(self, sound_id: int) -> bytes:
         """The audio of a file, packed by `sound_bytes`."""
@@ -75,4 +75,4 @@ def _without_level_and_tuning(pipe: Pipe) -> Hashable:
     """All else that a description rests on. Many sets retune one sample for several keys, and those share it."""
     # Attacks count as equal whatever they ask of the key press, so that is listed beside them.
     attacks = tuple((attack, attack.least_velocity, attack.most_gap_ms) for attack in pipe.attacks)
-    return attacks, tuple(pipe.releases), pipe.key_number, pipe.fade_ms, pipe.skip_reason, pipe.has_independent_release
+    return attacks, tuple(pipe.releases), pipe.key_number, pipe.skip_reason, pipe.has_independent_release

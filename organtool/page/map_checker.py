@@ -77,12 +77,6 @@ class MapChecker:
                     self._add_verdicts(group, decision, verdicts)
         return True
 
-    def refine(self, group: Group, decision: Decision | None, verdicts: list[PipeVerdict]) -> None:
-        """Replace a group's verdicts by closer ones, if they are of the version that the map shows."""
-        with self._lock:
-            if decision == self._decisions.get(group.key) and group.key not in self._unchecked:
-                self._add_verdicts(group, decision, verdicts)
-
     def _add_verdicts(self, group: Group, decision: Decision | None, verdicts: list[PipeVerdict]) -> None:
         for number, verdict in zip(group.pipe_numbers, verdicts, strict=True):
             self._news.append({"pipe": number, **decision_fields(decision), **verdict})

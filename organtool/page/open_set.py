@@ -24,14 +24,11 @@ from organtool.page.map_checker import MapChecker, decision_fields
 from organtool.page.proposals import HandEdit, Proposal, Proposer
 from organtool.page.ranks import Ranks
 from organtool.page.saved_choices import SavedChoices
-from organtool.page.verdicts import joint_verdicts, pipe_verdict, pipe_verdicts
+from organtool.page.verdicts import joint_verdicts, pipe_verdicts
 from organtool.page.wording import counted, decision_lines
 from organtool.settings import USUAL_LEAD_IN_S
 
 Document = dict[str, Any]  # JSON for the page; static/api.js lists the fields
-
-# The chosen pipe is heard at more key-offs than the map can afford for every pipe, so its figures are steadier.
-_CHOSEN_PIPE_KEY_OFFS = 64
 
 
 class Version(StrEnum):
@@ -112,9 +109,7 @@ class OpenSet:
         """A version of a pipe, for its panel: the verdicts on its joints, and its edits in words."""
         group = self._group_of_pipe[pipe_number]
         decision = self._decision(group, version)
-        joints_by_pipe = self.background.call(joint_verdicts, group, decision, _CHOSEN_PIPE_KEY_OFFS)
-        # The map's colour should agree with the panel.
-        self._map_checker.refine(group, decision, [pipe_verdict(joints) for joints in joints_by_pipe])
+        joints_by_pipe = self.background.call(joint_verdicts, group, decision)
         return {
             "joints": joints_by_pipe[group.pipe_numbers.index(pipe_number)],
             "lines": decision_lines(decision, self.sample_set.pipes[pipe_number]) if decision else [],

@@ -44,25 +44,20 @@ class Proposer:
         return workers.map(self._add_fixes, list(zip(groups, marks_only, strict=True)))
 
     def edit_by_hand(self, group: Group, base: Decision, edit: HandEdit) -> Decision:
-        """`base` with one release's marker or fade set. The fade goes to all releases that must share it."""
+        """`base` with one release's marker or fade set. What it does to the other of the two stays."""
         marker_id = edit.release.marker_id
         linked = next(linked for linked in self._linked_releases(group) if marker_id in linked.joints)
-
-        # Linked releases are measured together, so what `base` does to any of them is asked for again.
-        base_changes = base.changed_releases(group.sample_set.pipes)
-        replaced = [change for change in base_changes if change.release.marker_id in linked.joints]
-        marker_frames = {change.release.marker_id: change.to_frame for change in replaced}
-        if edit.marker_frame is not None:
-            marker_frames[marker_id] = edit.marker_frame
+        changes = dict(base.changes)
+        marker_frame = edit.marker_frame
         fade_ms = edit.fade_ms
-        if fade_ms is None:
-            fade_ms = next((change.to_fade_ms for change in replaced if change.to_fade_ms), None)
+        if replaced := changes.pop(release_key(edit.release), None):
+            marker_frame = replaced.to_frame if marker_frame is None else marker_frame
+            fade_ms = replaced.to_fade_ms if fade_ms is None else fade_ms
 
         fix_job = self._fix_job_after_marks(group, base)
-        new_changes = changes_by_release(fix_job.by_hand(linked, marker_frames, fade_ms))
-        replaced_keys = {release_key(change.release) for change in replaced}
-        kept_changes = {key: change for key, change in base.changes.items() if key not in replaced_keys}
-        return Decision(State.BY_HAND, base.marks, kept_changes | new_changes)
+        if change := fix_job.by_hand(linked, marker_id, marker_frame=marker_frame, fade_ms=fade_ms):
+            changes |= changes_by_release([change])
+        return Decision(State.BY_HAND, base.marks, changes)
 
     def _add_fixes(self, task: tuple[Group, Proposal]) -> Proposal:
         group, marks_only = task
@@ -81,7 +76,7 @@ class Proposer:
         return replace(self.fix_job, edits=group.edited_files(replace(decision, changes={})))
 
     def _linked_releases(self, group: Group) -> list[LinkedReleases]:
-        return find_linked_releases(group.plan(), group.engine, self.entries_changed_before)
+        return find_linked_releases(group.plan(), self.entries_changed_before)
 
 
 def _propose_marks(groups: list[Group], workers: Workers) -> list[Proposal]:

@@ -6,7 +6,6 @@ from typing import Any
 from organtool.batch.parallel import Workers
 from organtool.checks.key_offs import EarlierFixes
 from organtool.jobs.check.run import Examination, examine
-from organtool.jobs.check.worker import HEARD_KEY_OFFS
 from organtool.loader.model import Joint, Pipe
 from organtool.mender.rules import MovedMarker
 from organtool.page.decisions import Decision
@@ -19,13 +18,11 @@ JointVerdict = dict[str, Any]
 PipeVerdict = dict[str, Any]
 
 
-def joint_verdicts(group: Group, decision: Decision | None, key_offs: int) -> list[list[JointVerdict]]:
-    """For each pipe of the group, the verdicts on its joints, the worst first. `key_offs` are heard in each joint."""
+def joint_verdicts(group: Group, decision: Decision | None) -> list[list[JointVerdict]]:
+    """For each pipe of the group, the verdicts on its joints, the worst first."""
     plan = group.plan(decision)
     edits = group.edited_files(decision)
-    examination = examine(
-        plan, Settings(), group.engine, Workers(), edits=edits, key_offs=key_offs, fixes=_fixes(group, decision)
-    )
+    examination = examine(plan, Settings(), group.engine, Workers(), edits=edits, fixes=_fixes(group, decision))
     return [sorted(_verdicts_of_pipe(pipe, examination), key=_worst_first) for pipe in plan.sample_set.pipes]
 
 
@@ -39,7 +36,7 @@ def _fixes(group: Group, decision: Decision | None) -> EarlierFixes:
 def pipe_verdicts(task: tuple[Group, Decision | None]) -> list[PipeVerdict]:
     """For each pipe of a group, what the map shows. The two arguments are one, as `Workers.map` hands over one."""
     group, decision = task
-    return [pipe_verdict(joints) for joints in joint_verdicts(group, decision, HEARD_KEY_OFFS)]
+    return [pipe_verdict(joints) for joints in joint_verdicts(group, decision)]
 
 
 def pipe_verdict(joints: list[JointVerdict]) -> PipeVerdict:

@@ -2,13 +2,16 @@
 
 from organtool.loader.model import Pipe
 from organtool.loader.names import key_name
-from organtool.mender.change import Change
+from organtool.mender.change import Change, differs_clearly
 from organtool.page.decisions import Decision, FileMarks
 
-# A figure is mentioned only if it changes by more than both of these, so that the line names what matters. The second
-# is in the figure's own unit, and keeps a large share of next to nothing out.
-_LEAST_SHARE_TOLD = 0.1
-_LEAST_DIFFERENCE_TOLD = 0.2
+# The name and the unit of each figure of `Heard`.
+_FIGURES = {
+    "dip_percent": ("the pluck", "%"),
+    "click_percent": ("the click", "%"),
+    "stray_ms": ("the difference from the recording", "ms"),
+}
+_LEAST_TOLD_DB = 1.0
 
 
 def counted(count: int, noun: str) -> str:
@@ -53,17 +56,19 @@ def _change_line(change: Change) -> str:
 
 
 def _effect(change: Change) -> str:
-    """A sentence on what the change does to the sound of the key-off."""
-    figures = {
-        "the pluck": (change.before.dip_percent, change.after.dip_percent),
-        "the click": (change.before.click_percent, change.after.click_percent),
-        "the difference from the recording": (change.before.stray_ms, change.after.stray_ms),
-    }
+    """A sentence on what the change does to the sound of the key-off, with each figure that clearly changes."""
+    before = change.before.row()
+    after = change.after.row()
     parts = []
-    for name, (before, after) in figures.items():
-        if before and abs(after - before) > max(_LEAST_SHARE_TOLD * before, _LEAST_DIFFERENCE_TOLD):
-            verb = "falls" if after < before else "rises"
-            parts.append(f"{name} {verb} by {100 * abs(after / before - 1):.0f} %")
+    for field, (name, unit) in _FIGURES.items():
+        if differs_clearly(before[field], after[field]):
+            verb = "falls" if after[field] < before[field] else "rises"
+            parts.append(f"{name} {verb} from {before[field]:.1f} to {after[field]:.1f} {unit}")
+    # A change for an engine that aligns well is chosen by this figure.
+    gain_db = change.before_db - change.after_db
+    if change.from_fade_ms is None and gain_db >= _LEAST_TOLD_DB:
+        parts.append(f"the release joins the note {gain_db:.0f} dB more cleanly")
     if not parts:
         return "That makes little difference."
-    return f"{', and '.join(parts).capitalize()}."
+    sentence = ", and ".join(parts)
+    return f"{sentence[0].upper()}{sentence[1:]}."

@@ -34,6 +34,11 @@ class KeyOff:
         held_gains, release_gains = fade_gains(self.curve, progress, self.correlation)
         return held_gains, release_gains * self.gain
 
+    def first_gains(self, frames: int) -> tuple[Audio, Audio]:
+        """The `gains` of the first so many frames, in single precision. Callers must not change them."""
+        held_gains, release_gains = self.gains(np.arange(frames, dtype=float))
+        return held_gains.astype(np.float32), release_gains.astype(np.float32)
+
     @property
     def is_level_after_fade(self) -> bool:
         """Whether the release stays at `gain` after the fade. In GrandOrgue, that of a short note does not."""
@@ -78,10 +83,10 @@ def crossfaded(held: Audio, release: Audio, key_off: KeyOff) -> Audio:
     fade_frames = min(key_off.fade_frames, release.shape[1], held.shape[1])
     # The curve is worked out only for as long as the release's gain changes.
     changing_frames = fade_frames if key_off.is_level_after_fade else release.shape[1]
-    held_gains, release_gains = key_off.gains(np.arange(changing_frames, dtype=float))
+    held_gains, release_gains = key_off.first_gains(changing_frames)
     played = release * np.float32(key_off.gain)
-    played[:, :changing_frames] = release[:, :changing_frames] * release_gains.astype(np.float32)
-    played[:, :fade_frames] += held[:, :fade_frames] * held_gains[:fade_frames].astype(np.float32)
+    played[:, :changing_frames] = release[:, :changing_frames] * release_gains
+    played[:, :fade_frames] += held[:, :fade_frames] * held_gains[:fade_frames]
     return played
 
 

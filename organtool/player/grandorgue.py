@@ -1,4 +1,4 @@
-"""A model of GrandOrgue's key-off, exact for version 3.9.5 with 512-frame buffers.
+"""A model of GrandOrgue's key-off, exact for version 3.17.3 with its default buffers of 512 frames.
 
 The engine sums the channels, and sorts a pair of neighbouring frames into one of 64 cells: falling or rising, at one of
 32 levels. Each cell remembers the first such pair after the release's marker. At key-off, the cell of the note's
@@ -47,13 +47,17 @@ class GrandOrgue:
     """The release to its very end, with the marker that the engine plays."""
     fade_ms: int
     unity_note: int
-    """The MIDI note that the engine takes the pipe for, or 0 if it has none."""
+    """The MIDI note in the pitch tag of the pipe's first attack, or 0 if it has none."""
     attack_peak: float
     """The `summed_peak` of all attacks that this release can follow."""
 
     def changed(self, marker_frame: int, fade_ms: int | None) -> "GrandOrgue":
         """The same joint with another marker and fade. A fade of None stays as it is."""
-        return replace(self, tail=replace(self.tail, marker_frame=marker_frame), fade_ms=fade_ms or self.fade_ms)
+        changed = replace(self, tail=replace(self.tail, marker_frame=marker_frame), fade_ms=fade_ms or self.fade_ms)
+        if marker_frame == self.tail.marker_frame:
+            # Speed-up: the fade has no bearing on these cached properties.
+            vars(changed).update(peak=self.peak, step_size=self.step_size, entries=self.entries)
+        return changed
 
     @cached_property
     def peak(self) -> float:
@@ -126,12 +130,23 @@ class GrandOrgue:
 
     def key_off(self, position: float, start_frame: int = 0) -> SteppedKeyOff:
         """The key-off of a note that began at `start_frame`, and plays at its file's own rate and pitch."""
-        held_ms = int(position - start_frame) * 1000 // self.note.rate
-        return self.retuned_key_off(position, held_ms, rate=self.note.rate, step=1.0)
+        return self.key_offs(np.array([position]), start_frame)[0]
+
+    def key_offs(self, positions: Ints | Floats, start_frame: int = 0) -> list[SteppedKeyOff]:
+        """The `key_off` at each of many positions."""
+        rate = self.note.rate
+        entries = self.entries_at(positions.astype(int))
+        return [
+            self._key_off(position, entry, held_ms=int(position - start_frame) * 1000 // rate, rate=rate, step=1.0)
+            for position, entry in zip(positions.tolist(), entries.tolist(), strict=True)
+        ]
 
     def retuned_key_off(self, position: float, held_ms: int, rate: int, step: float) -> SteppedKeyOff:
         """The key-off of a note at any speed. The output has `rate`, and each of its frames is `step` of the attack."""
-        whole_entry = self.entries_at(np.array([int(position)]))[0]
+        whole_entry = int(self.entries_at(np.array([int(position)]))[0])
+        return self._key_off(position, whole_entry, held_ms=held_ms, rate=rate, step=step)
+
+    def _key_off(self, position: float, whole_entry: int, *, held_ms: int, rate: int, step: float) -> SteppedKeyOff:
         release_frames = self.tail.end_frame - self.tail.marker_frame
         fade = stepped_fade(
             fade_frames=max(rate * self.fade_ms // 1000, 1),
@@ -153,7 +168,7 @@ class GrandOrgue:
 def _nearest_filled_cells(is_filled: Bools) -> Ints:
     """The cell whose pair each cell uses. Both arrays are shaped (markers, cells).
 
-    A filled cell uses its own. An empty one borrows from the nearest level of its slope, the lower on a tie. If a whole
+    A filled cell uses its own. An empty one borrows from the nearest level of its slope, the upper on a tie. If a whole
     slope is empty, it borrows from the other.
     """
     by_slope = is_filled.reshape(-1, 2, LEVELS)  # (markers, slopes, levels)
@@ -164,7 +179,7 @@ def _nearest_filled_cells(is_filled: Bools) -> Ints:
     from_the_top = np.where(by_slope, levels, far_above)[..., ::-1]
     filled_above = np.minimum.accumulate(from_the_top, axis=2)[..., ::-1]
 
-    is_below_nearer = levels - filled_below <= filled_above - levels
+    is_below_nearer = levels - filled_below < filled_above - levels
     nearest_levels = np.where(is_below_nearer, filled_below, filled_above).clip(0, LEVELS - 1)
     nearest_cells = nearest_levels + LEVELS * np.arange(2)[:, None]
 

@@ -1,4 +1,4 @@
-"""The gains of a key-off in GrandOrgue 3.9.5: its fade, and what it does to the release of a short note.
+"""The gains of a key-off in GrandOrgue 3.17.3: its fade, and what it does to the release of a short note.
 
 The numbers are the engine's own, so none of them can be tuned. `grandorgue.py` has the rest of the model.
 """
@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from organtool.arrays import Floats
+from organtool.arrays import Audio, Floats
 from organtool.player.crossfade import KeyOff
 
 # The engine works out its gains at the ends of buffers of this size, and draws straight lines between them.
 BUFFER_FRAMES = 512
-# With a longer fade, version 3.9 refuses the whole organ.
+# No longer fade is ever written. The current version would play it, but 3.9 refuses the whole organ.
 LONGEST_FADE_MS = 200
 
 # The default fade falls in a straight line between two MIDI notes, and is level outside them.
@@ -62,9 +62,18 @@ class SteppedKeyOff(KeyOff):
     def gains(self, elapsed_frames: Floats) -> tuple[Floats, Floats]:
         return self.held_knots.gains_at(elapsed_frames), self.release_knots.gains_at(elapsed_frames)
 
+    def first_gains(self, frames: int) -> tuple[Audio, Audio]:
+        return _first_gains(self.held_knots, frames), _first_gains(self.release_knots, frames)
+
     @property
     def is_level_after_fade(self) -> bool:
         return self.release_knots.gains[-1] == self.gain
+
+
+# All long notes of a pipe have the same gains, and the mender hears many of them with each fade.
+@lru_cache(maxsize=32)
+def _first_gains(knots: Knots, frames: int) -> Audio:
+    return knots.gains_at(np.arange(frames, dtype=float)).astype(np.float32)
 
 
 class Fade(NamedTuple):
@@ -137,27 +146,20 @@ def _held_gains(fade_frames: int, buffers: int) -> list[_BufferEnd]:
 
 
 def _release_gains(fade_frames: int, fade_out_frames: int) -> list[_BufferEnd]:
-    """The gain of the release. A short note's fade-out starts at once, and so runs against the fade-in."""
-    rise_per_buffer = BUFFER_FRAMES / fade_frames
-    fall_per_buffer = BUFFER_FRAMES / fade_out_frames if fade_out_frames else 0.0
-    points = [_BufferEnd(0, 0.0)]
-    if fall_per_buffer > rise_per_buffer:
-        # The gain would go below silence. The engine gives the fade-out up, and has lost one buffer by then.
-        points.append(_BufferEnd(1, 0.0))
-        fall_per_buffer = 0.0
+    """The gain of the release. It rises with the fade, until it meets the line by which a short note is faded out."""
 
-    rising_buffers = fade_frames // BUFFER_FRAMES + 1
-    buffers, gain = points[-1]
-    while buffers < rising_buffers and gain < 1:
-        buffers += 1
-        gain = min(gain + rise_per_buffer - fall_per_buffer, 1.0)
-        points.append(_BufferEnd(buffers, gain))
+    def gain_after(buffers: int) -> float:
+        frames = buffers * BUFFER_FRAMES
+        ceiling = max(1 - frames / fade_out_frames, 0.0) if fade_out_frames else 1.0
+        return min(frames / fade_frames, ceiling)
 
-    if fall_per_buffer:
-        falling_buffers = int(gain / fall_per_buffer)
-        points.append(_BufferEnd(buffers + falling_buffers, gain - falling_buffers * fall_per_buffer))
-        points.append(_BufferEnd(buffers + falling_buffers + 1, 0.0))
-    return points
+    corner_frames: list[float] = [0, fade_frames]
+    if fade_out_frames:
+        meeting_frame = fade_frames * fade_out_frames / (fade_frames + fade_out_frames)
+        corner_frames = [0, meeting_frame, fade_out_frames]
+    # The engine cuts each corner, by a straight line across the buffer in which it lies.
+    buffer_ends = {rounded(frame / BUFFER_FRAMES) for frame in corner_frames for rounded in (math.floor, math.ceil)}
+    return [_BufferEnd(buffers, gain_after(buffers)) for buffers in sorted(buffer_ends)]
 
 
 def _knots(points: list[_BufferEnd], level: float, step: float) -> Knots:

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import TypeVar
 
 from organtool.loader.model import Attack, Pipe, Release
@@ -29,11 +30,11 @@ _RELEASE_DRAW = 2
 
 @dataclass(frozen=True)
 class AttackRule:
-    """The attacks of a pipe that ask the same of a key press. A gap of None sets no limit."""
+    """The attacks that a key press within these limits may get. A gap of None sets no limit."""
 
     least_velocity: int
     most_gap_ms: int | None  # since the key last came up
-    attacks: list[Attack]
+    attacks: list[Attack]  # each as often as its chance demands
 
     def allows(self, velocity: int, gap_ms: int | None) -> bool:
         """Whether a press may have these attacks. `gap_ms` is None at a key's first press."""
@@ -67,12 +68,33 @@ def fitting_attacks(pipe: Pipe, is_tremulant: bool) -> list[Attack]:
 
 
 def attack_rules(attacks: Sequence[Attack]) -> list[AttackRule]:
-    """Group attacks into rules, the strictest first: by the highest velocity, and then by the shortest gap."""
-    by_limits: dict[tuple[int, int | None], list[Attack]] = defaultdict(list)
+    """A rule for each pair of limits, the strictest first: by the highest velocity, and then by the shortest gap."""
+    velocities = sorted({attack.least_velocity for attack in attacks}, reverse=True)
+    gaps_ms = sorted({attack.most_gap_ms for attack in attacks}, key=_or_endless)
+    rules = []
+    for velocity, gap_ms in product(velocities, gaps_ms):
+        outcomes = [_scan([*attacks[first:], *attacks[:first]], velocity, gap_ms) for first in range(len(attacks))]
+        if drawn := [attack for attack in outcomes if attack]:
+            rules.append(AttackRule(velocity, gap_ms, drawn))
+    return rules
+
+
+def _scan(attacks: Sequence[Attack], velocity: int, gap_ms: int | None) -> Attack | None:
+    """The attack that GrandOrgue finds for a press, if its scan, which starts at random, meets them in this order.
+
+    It keeps the first that allows the press, and gives that up only for one that is stricter on both limits.
+    """
+    chosen = None
     for attack in attacks:
-        by_limits[attack.least_velocity, attack.most_gap_ms].append(attack)
-    rules = [AttackRule(velocity, gap_ms, alike) for (velocity, gap_ms), alike in by_limits.items()]
-    return sorted(rules, key=lambda rule: (-rule.least_velocity, _or_endless(rule.most_gap_ms)))
+        allows_press = velocity >= attack.least_velocity and _or_endless(gap_ms) <= _or_endless(attack.most_gap_ms)
+        if allows_press and (chosen is None or _is_stricter(attack, chosen)):
+            chosen = attack
+    return chosen
+
+
+def _is_stricter(attack: Attack, other: Attack) -> bool:
+    needs_harder_press = attack.least_velocity > other.least_velocity
+    return needs_harder_press and _or_endless(attack.most_gap_ms) < _or_endless(other.most_gap_ms)
 
 
 def release_rules(releases: Sequence[Release]) -> list[ReleaseRule]:

@@ -70,7 +70,7 @@ class LoadedAttack:
     blend_frames: int
     opener: JointOpener
     openings: dict[tuple[int, float], Audio] = field(default_factory=dict)  # what `LoopPath` keeps between notes
-    _endings: dict[tuple[Release, int | None, float | None], Ending | None] = field(default_factory=dict)
+    _endings: dict[tuple[Release, tuple[Attack, ...]], Ending | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, attack: Attack, opener: JointOpener, *, is_percussive: bool = False) -> Self:
@@ -98,8 +98,8 @@ class LoadedAttack:
 
     def ending(self, release: Release, pipe: Pipe, joints: JointsByAttack) -> Ending | None:
         """Load a release as `pipe` plays it after this attack. Returns None for a tail that is no release."""
-        # GrandOrgue's fade depends on these two settings, in which pipes that share the files may differ.
-        cache_key = release, pipe.key_number, pipe.fade_ms
+        # GrandOrgue's fade and levels depend on all of a pipe's attacks, in which pipes that share this one may differ.
+        cache_key = release, tuple(pipe.attacks)
         if cache_key not in self._endings:
             joint = replace(joints[self.attack][release], pipe=pipe)
             self._endings[cache_key] = self._load_ending(release, joint)
@@ -155,12 +155,13 @@ class Sampler:
         seed = (self.seed, strike.number)
         path = LoopPath(attack.audio, attack.loops, attack.blend_frames, seed, attack.openings)
         voice = Voice(path, attack.attack.start_frame, self._step(strike, attack.rate))
+        level = strike.pipe.gain_at(strike.velocity)
         if attack.loops:
-            return [TimedVoice(strike.on_frame, self._released(voice, strike, attack, way), strike.pipe.gain)]
+            return [TimedVoice(strike.on_frame, self._released(voice, strike, attack, way), level)]
 
-        voices = [TimedVoice(strike.on_frame, voice, strike.pipe.gain)]
+        voices = [TimedVoice(strike.on_frame, voice, level)]
         if release_voice := self._independent_release(strike, attack):
-            voices.append(TimedVoice(strike.off_frame, release_voice, strike.pipe.gain))
+            voices.append(TimedVoice(strike.off_frame, release_voice, level))
         return voices
 
     def keep_only(self, is_needed: Callable[[Attack], bool]) -> None:

@@ -214,3 +214,12 @@ def test_missing_console_files_are_told_once_for_each_kind(tmp_path):
     ]
     save_all(tmp_path, dict.fromkeys(["about.html", "art/back.png", "art/mask.png", "art/on.png"], b"x"))
     assert refusals(source) == []
+
+
+def test_loop_crossfades_are_noted_once_for_the_whole_definition(tmp_path):
+    lines = [f"Pipe00{number}=a.wav\nPipe00{number}LoopCrossfadeLength=5" for number in (1, 2)]
+    save_all(tmp_path, {"a.wav": pipe(), "a.organ": odf(*lines, pipes=2).encode()})
+    findings = organtool.check_set(tmp_path / "a.organ")["findings"]
+    (note,) = [finding for finding in findings if finding["code"] == "loop-crossfade"]
+    assert (note["path"], note["severity"]) == ("a.organ", "note")
+    assert note["message"].startswith("2 pipes have a LoopCrossfadeLength")

@@ -40,7 +40,7 @@ def early():
     return replace(sample, loops=((20_000, 20_000 + round(168.56 * 100) - 1),), marker_frame=RATE)
 
 
-LATE_FLUE = pipe(note=48, partials=(1, 0.05), hold_s=1.2, marker_delay_s=0.035, room=0.6)
+LATE_FLUE = pipe(note=48, partials=(1, 0.05), hold_s=1.2, marker_delay_s=0.025, room=0.6)
 BY_COMMAND = [
     ("unmarked", Engine.TABLE, {"060.wav": replace(CLEAN, loops=(), marker_frame=None)}),
     ("no-release", Engine.TABLE, {"060.wav": replace(CLEAN, marker_frame=None)}),
@@ -75,7 +75,17 @@ def test_the_command_that_a_remedy_quotes_clears_its_finding(code, engine, files
 
 def test_every_remedy_that_is_a_command_is_followed_here():
     with_command = {code for code, wording in CODES.items() if "'organtool " in wording.remedy}
-    assert with_command <= {code for code, _, _ in BY_COMMAND}
+    assert with_command <= {code for code, _, _ in BY_COMMAND} | {"loop-crossfade"}
+
+
+def test_blending_the_audio_takes_the_place_of_a_loop_crossfade(tmp_path):
+    source = save_all(tmp_path / "set", defined(chorus(), "Pipe001LoopCrossfadeLength=50"))
+    (finding,) = found(source, "loop-crossfade")
+    save_all(source, defined(chorus()))
+    assert found(source, "loop-click")
+    _program, *arguments = shlex.split(finding.remedy.split("'")[1])
+    run(*arguments, source, "-o", tmp_path / "copy")
+    assert found(tmp_path / "copy", "loop-crossfade") == found(tmp_path / "copy", "loop-click") == []
 
 
 def test_a_seam_that_mark_calls_unclean_is_a_finding(tmp_path):

@@ -1,5 +1,7 @@
 """`fix` for GrandOrgue: markers and fades that are chosen together."""
 
+import gzip
+import hashlib
 import re
 
 import numpy as np
@@ -31,7 +33,7 @@ def joints(source):
 
 def heard(audio):
     """The mean figures in GrandOrgue, at key-offs that `fix` has not seen."""
-    return audio.ear.mean(audio.grandorgue.key_off(position) for position in audio.positions(120, seed=99))
+    return audio.ear.mean(audio.grandorgue.key_off(position) for position in audio.positions(120, seed=99).tolist())
 
 
 def test_the_printed_gain_arrives_and_no_pipe_is_harmed(tmp_path):
@@ -49,7 +51,7 @@ def test_the_printed_gain_arrives_and_no_pipe_is_harmed(tmp_path):
     assert organtool.fix_set(tmp_path / "out/a.organ")["changes"] == []
 
 
-def test_separate_releases_get_one_fade_and_their_pipe_gets_none(tmp_path):
+def test_separate_releases_get_their_own_fades_and_their_pipe_gets_none(tmp_path):
     more = "Pipe001ReleaseCount=2", "Pipe001Release002=s.wav", "Pipe001Release002MaxKeyPressTime=600"
     source = organ(tmp_path / "set", *SEPARATE[:2], SEPARATE[3], *more)
     save(source.with_suffix(".cmb"), b"voicing")
@@ -57,15 +59,50 @@ def test_separate_releases_get_one_fade_and_their_pipe_gets_none(tmp_path):
     fixed_text = (source.parent / "a-fixed.organ").read_text()
     fades = dict(re.findall(r"^(\w+)ReleaseCrossfadeLength=(\d+)\r?$", fixed_text, re.M))
     assert set(fades) == {"Pipe001Release001", "Pipe001Release002"}
-    assert len(set(fades.values())) == 1
     assert 12 <= int(fades["Pipe001Release001"]) < 132
     assert (source.parent / "a-fixed.cmb").read_bytes() == b"voicing"
     assert organtool.fix_set(source.parent / "a-fixed.organ")["changes"] == []
 
 
-@pytest.mark.parametrize("key", ["Pipe001", "Pipe001Release001"])
-def test_a_makers_fade_stays_unless_asked(key, tmp_path):
-    source = organ(tmp_path, *SEPARATE, f"{key}ReleaseCrossfadeLength=190")
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("options", [(), ("--definition-only",)])
+def test_a_makers_settings_file_gets_the_checksum_of_the_new_definition(pack, options, tmp_path):
+    def settings_for(definition):
+        checksum = hashlib.sha1(definition.read_bytes()).hexdigest().upper()
+        return f"[Organ]\r\nODFHash={checksum}\r\nVolume=-12\r\n".encode()
+
+    source = organ(tmp_path / "set", "Pipe001=flue.wav")
+    save(source.with_suffix(".cmb"), pack(settings_for(source)))
+    assert "Answer Yes" in " ".join(run("fix", source, *options, "-o", tmp_path / "out").stdout.split())
+    copied = (tmp_path / "out/a.cmb").read_bytes()
+    assert (copied if pack is bytes else gzip.decompress(copied)) == settings_for(tmp_path / "out/a.organ")
+    assert settings_for(tmp_path / "out/a.organ") != settings_for(source)
+
+
+def test_a_second_definition_plays_as_before_and_can_be_mended_next(tmp_path):
+    source = organ(tmp_path / "set", "Pipe001=flue.wav", "Pipe002=reed.wav", pipes=2)
+    save(source.with_name("b.organ"), source.read_bytes())
+    result = organtool.fix_set(source, tmp_path / "out")
+    assert any(row["to_frame"] != row["from_frame"] for row in result["changes"])
+    assert result["unchanged_definitions"] == ["b.organ"]
+    before, after = tree(source.parent), tree(tmp_path / "out")
+    assert [name for name in before if before[name] != after[name]] == ["a.organ"]
+    assert organtool.fix_set(tmp_path / "out/b.organ")["changes"] == result["changes"]
+
+
+def test_every_proposal_clearly_improves_a_figure_that_check_then_confirms(tmp_path):
+    source = organ(tmp_path / "set", "Pipe001=flue.wav", "Pipe002=reed.wav", pipes=2)
+    rows = organtool.fix_set(source, tmp_path / "out")["changes"]
+    assert rows
+    for row in rows:
+        assert any(row["after"][name] < 0.9 * figure for name, figure in row["before"].items())
+        for definition, figures in ((source, row["before"]), (tmp_path / "out/a.organ", row["after"])):
+            assert organtool.check_set(definition, files=row["path"])["key_offs"] == figures
+
+
+def test_a_makers_fade_stays_unless_asked(tmp_path):
+    source = organ(tmp_path, *SEPARATE, "Pipe001Release001ReleaseCrossfadeLength=190")
+    assert "fade was kept on 1 release" in run("fix", source, "--dry-run").stdout
     assert all(row["to_fade_ms"] is None for row in organtool.fix_set(source)["changes"])
     (row,) = organtool.fix_set(source, replace_fades=True)["changes"]
     assert row["to_fade_ms"] < row["from_fade_ms"] == 190

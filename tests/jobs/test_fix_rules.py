@@ -38,9 +38,10 @@ def with_cues(sample, *frames):
 
 def by_hand(source, *, marker_frame=None, fade_ms=None, engine=Engine.GRANDORGUE):
     plan = make_plan(Source(source))
-    (linked,) = find_linked_releases(plan, engine, set())
-    frames = {} if marker_frame is None else dict.fromkeys(linked.joints, marker_frame)
-    return FixJob.of(plan.sample_set, plan.path, Limits(engine, 0.04)).by_hand(linked, frames, fade_ms)
+    (linked,) = find_linked_releases(plan, set())
+    (marker_id,) = linked.joints
+    job = FixJob.of(plan.sample_set, plan.path, Limits(engine, 0.04))
+    return job.by_hand(linked, marker_id, marker_frame=marker_frame, fade_ms=fade_ms)
 
 
 @pytest.mark.parametrize("engine", ["table", "grandorgue"])
@@ -81,31 +82,26 @@ def test_a_file_at_an_absolute_path_keeps_its_marker_but_gets_a_fade(tmp_path):
     assert change["to_fade_ms"] < change["from_fade_ms"]
 
 
-def test_a_pipe_with_a_missing_release_keeps_its_fade(tmp_path):
+def test_a_missing_release_costs_its_siblings_nothing(tmp_path):
     (change,) = organtool.fix_set(organ(tmp_path, *split_pipe(1, "r.wav")))["changes"]
     assert change["to_fade_ms"]
     result = organtool.fix_set(organ(tmp_path, *split_pipe(1, "r.wav", "missing.wav")))
     assert len(result["failed"]) == 1
-    assert not any(change["to_fade_ms"] for change in result["changes"])
+    assert result["changes"] == [change]
 
 
-def test_releases_are_linked_through_pipes_only_for_grandorgue(tmp_path):
+def test_releases_are_read_together_with_their_attack(tmp_path):
     lines = *split_pipe(1, "r.wav", "s.wav"), *split_pipe(2, "t.wav", "s.wav"), "Pipe003=late.wav"
-    plan = make_plan(Source(organ(tmp_path, *lines, pipes=3)))
-
-    def groups(engine):
-        found = find_linked_releases(plan, engine, set())
-        return sorted(sorted(file.name for file, *_ in linked.joints) for linked in found)
-
-    assert groups(Engine.GRANDORGUE) == [["late.wav"], ["r.wav", "s.wav", "t.wav"]]
-    assert groups(Engine.TABLE) == [["late.wav"], ["r.wav"], ["s.wav"], ["t.wav"]]
+    groups = find_linked_releases(make_plan(Source(organ(tmp_path, *lines, pipes=3))), set())
+    names = [sorted(file.name for file, *_ in linked.joints) for linked in groups]
+    assert sorted(names) == [["late.wav"], ["r.wav", "s.wav", "t.wav"]]
 
 
 def test_a_pipes_releases_are_mended_in_the_definitions_order(tmp_path):
     names = [f"{letter}.wav" for letter in "zbyexc"]
     save_all(tmp_path, dict.fromkeys(names, RELEASE))
     plan = make_plan(Source(organ(tmp_path, *split_pipe(1, *names))))
-    groups = find_linked_releases(plan, Engine.TABLE, set())
+    groups = find_linked_releases(plan, set())
     assert [file.name for linked in groups for file, *_ in linked.joints] == names
 
 
@@ -113,7 +109,7 @@ def test_a_marker_by_hand_may_go_from_the_loop_end_to_100_ms_before_the_end(tmp_
     source = save(tmp_path / "late.wav", LATE)
     first, last = LOOP_END + 1, len(LATE.audio) - RATE // 10
     for marker_frame in (first, last):
-        (change,) = by_hand(source, marker_frame=marker_frame)
+        change = by_hand(source, marker_frame=marker_frame)
         assert (change.from_frame, change.to_frame) == (LATE.marker_frame, marker_frame)
     for marker_frame in (first - 1, last + 1):
         with pytest.raises(organtool.UsageError, match=r"late.wav: its marker cannot go there.* and 1100 ms"):
@@ -122,7 +118,7 @@ def test_a_marker_by_hand_may_go_from_the_loop_end_to_100_ms_before_the_end(tmp_
 
 def test_a_fade_by_hand_needs_a_definition_and_a_length_that_loads(tmp_path):
     definition = organ(tmp_path, "Pipe001=late.wav")
-    (change,) = by_hand(definition, fade_ms=200)
+    change = by_hand(definition, fade_ms=200)
     assert (change.to_frame, change.to_fade_ms) == (LATE.marker_frame, 200)
     for fade_ms in (0, 201):
         with pytest.raises(organtool.UsageError, match=f"a fade of {fade_ms} ms is out of range. Give 1 to 200 ms"):

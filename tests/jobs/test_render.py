@@ -75,7 +75,8 @@ def test_the_release_is_chosen_by_hold_time_and_the_attack_by_tremulant_and_velo
     # A hold counts in whole milliseconds, and the 101st is over between these two.
     assert samples_played(4453) == [usual, short_end]
     assert samples_played(4455) == [usual, long_end]
-    assert samples_played(9000, velocity=120) == [loud, long_end]
+    # An attack that asks only for a harder press is drawn as often as the usual one.
+    assert {samples_played(9000, velocity=120, seed=seed)[0] for seed in range(6)} == {usual, loud}
     assert samples_played(3000, tremulant=True) == [tremulant, tremulant_end]
 
 

@@ -46,11 +46,11 @@ def test_every_choice_of_format_1_is_shown(server):
         ["raw.wav: gets 3 loops, a new release marker, the pitch C4 -1 cents."],
         [
             "late.wav: release marker 39.9 ms earlier, and a fade of 60 ms in place of 100 ms. "
-            "The pluck falls by 44 %, and the difference from the recording falls by 84 %."
+            "The pluck falls from 10.6 to 6.0 %, and the difference from the recording falls from 26.9 to 4.4 ms."
         ],
         [
             "by-hand.wav: release marker 39 ms earlier, and a fade of 25 ms in place of 104 ms. "
-            "The pluck rises by 347 %, and the difference from the recording falls by 95 %."
+            "The pluck rises from 0.4 to 1.8 %, and the difference from the recording falls from 22.6 to 1.1 ms."
         ],
         [],
     ]

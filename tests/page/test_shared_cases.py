@@ -172,7 +172,7 @@ def test_past_its_limit_of_voices_the_page_gives_up_the_oldest_release_and_no_he
     [file] = set(group.sample_set.pipes[0].files)
     described = descriptions.describe(group, None, 0, is_tremulant=False, sound_ids={file: 0})
     sent = {
-        "pipe": described.description | {"gain": 1, "cents": 0},
+        "pipe": described.description | descriptions.describe_level_and_tuning(group.sample_set.pipes[0]),
         "soundBase64": base64.b64encode(described.sounds[file]).decode(),
     }
     # Key 1 stays down, and keys 2 and 3 are ringing out when key 4 goes down.

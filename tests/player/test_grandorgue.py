@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 import real_grandorgue as real_engine
 import soundfile
-from helpers import RATE, joint_audio, needs_grandorgue, pipe, residual_db, run, save, tone
+from helpers import RATE, joint_audio, needs_grandorgue, odf, pipe, residual_db, run, save, save_all, tone
 
-from organtool.player.grandorgue_fade import default_fade_ms
+from organtool.batch.plan import Source, make_plan
+from organtool.joint_audio import JointOpener
+from organtool.player.grandorgue import LEVELS, GrandOrgue
+from organtool.player.grandorgue_fade import default_fade_ms, stepped_fade
+from organtool.sounds import Tail, looped_note
 from organtool.synth.pipe import REED
 from organtool.synth.wav import split, wav_bytes
 
@@ -38,6 +42,38 @@ def test_a_fade_lasts_whole_buffers_and_a_short_note_is_scaled(tmp_path):
     assert short.gains(np.array([2 * RATE]))[1] == 0
 
 
+def test_a_short_notes_release_rises_until_it_meets_its_fade_out():
+    fade_frames, fade_out_frames = 10 * 512, 40 * 512
+    gains = stepped_fade(fade_frames, level=1, fade_out_frames=fade_out_frames, step=1).release_knots.gains_at
+    # The two lines meet after 8 buffers, at 40 / (10 + 40).
+    assert gains(512 * np.array([0, 4, 8, 24, 40, 50])) == pytest.approx([0, 0.4, 0.8, 0.4, 0, 0])
+
+
+def test_an_empty_cell_between_two_filled_ones_borrows_from_the_upper():
+    # With a peak of 1, a level is 1/16 high. The release rises into levels 18 and 20, and never into 19.
+    cycle = np.array([0, 2.5, 0, 4.5], np.float32) / 16
+    audio = np.tile(cycle, (1, 1000))
+    engine = GrandOrgue(looped_note(audio, RATE, ((0, 399),)), Tail(audio, RATE, 400), 50, unity_note=60, attack_peak=1)
+    level_18, level_19, level_20 = engine.entries[LEVELS + 18 : LEVELS + 21]
+    assert level_19 == level_20 != level_18
+
+
+@pytest.mark.parametrize(
+    ("line", "fade_ms"),
+    [
+        ("Pipe001MIDIKeyNumber=80", 112),
+        ("Pipe001ReleaseCrossfadeLength=10", 112),
+        ("Pipe001Release001ReleaseCrossfadeLength=260", 260),
+    ],
+)
+def test_a_separate_release_has_its_own_fade_or_that_of_the_pitch_tag(line, fade_ms, tmp_path):
+    attack, release = split(pipe(note=60))
+    lines = "Pipe001=a.wav", "Pipe001LoadRelease=N", "Pipe001ReleaseCount=1", "Pipe001Release001=r.wav", line
+    save_all(tmp_path, {"a.wav": attack, "r.wav": release, "a.organ": odf(*lines).encode()})
+    (joint,) = make_plan(Source(tmp_path / "a.organ")).joints
+    assert JointOpener().open(joint).grandorgue.fade_ms == fade_ms
+
+
 @needs_grandorgue
 def test_the_preview_is_what_the_real_engine_plays(tmp_path):
     flue = pipe(hold_s=1.2)
@@ -46,14 +82,15 @@ def test_the_preview_is_what_the_real_engine_plays(tmp_path):
     paths = {name: save(tmp_path / f"{name}.wav", sample) for name, sample in files.items()}
     top = pipe(note=93, hold_s=1.2)
     paths["top"] = save(tmp_path / "top.wav", wav_bytes(replace(top, audio=top.audio[:, :1]), "PCM_24"))
-    separate = {"LoadRelease": "N", "ReleaseCount": 1, "Release001": paths["release"], "ReleaseCrossfadeLength": 35}
+    separate = {"LoadRelease": "N", "ReleaseCount": 1, "Release001": paths["release"]}
     pipes = [real_engine.Pipe(paths[name]) for name in ("flue", "reed", "top")]
     pipes += [
         real_engine.Pipe(paths["attack"], separate),
-        real_engine.Pipe(paths["flue"], {"MIDIKeyNumber": 80, "CuePoint": 51_000}),
+        real_engine.Pipe(paths["flue"], {"ReleaseCrossfadeLength": 35, "CuePoint": 51_000}),
     ]
     definition = real_engine.write_definition(tmp_path / "a.organ", pipes)
-    holds = [512 * buffers for buffers in (1, 6, 20, 61)]
+    # Debian's version 3.9 fades a short note's release out in another way, so these are all too long for that.
+    holds = [512 * buffers for buffers in (10, 20, 61)]
     pairs = [(key, hold) for key in range(len(pipes)) for hold in holds]
     # Notes start on a buffer, and so far apart that each has died before the next.
     spacing = 112 * 512

@@ -7,6 +7,7 @@ from typing import Any
 
 from organtool import __version__
 from organtool.batch.outcome import JointOutcomes, Outcome
+from organtool.jobs.align.switches import Switch
 from organtool.loader.model import Joint, SampleSet
 from organtool.output import json_text, utf8, write_whole
 from organtool.settings import Settings
@@ -14,6 +15,7 @@ from organtool.settings import Settings
 NAME = "index.json"
 FORMAT_VERSION = 1
 _ONLY_IF_WRITTEN = ("preview", "preview_unaligned", "plot")
+_FIELDS_OF_SWITCH = ("table", "start_frame", "mismatch_db", "mismatch_p95_db")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,12 +70,36 @@ def _aligned_fields(aligned: Aligned | None) -> dict[str, Any]:
     return {name: value for name, value in vars(aligned).items() if value or name not in _ONLY_IF_WRITTEN}
 
 
+def _switch_row(switch: Switch, outcome: Outcome[Aligned], settings: dict[str, Any] | None) -> dict[str, Any]:
+    """Return a switch's row in the index."""
+    row = {
+        "attack": switch.attack.file.name,
+        "target": switch.target.file.name,
+        "to_tremulant": switch.turns_on,
+        "status": outcome.status.value,
+        "reason": outcome.problem and str(outcome.problem),
+        "rank": switch.places[0].rank,
+        "key": switch.places[0].key,
+        "settings": settings,
+        "table": None,
+        "pipes": [{"rank": place.rank, "key": place.key} for place in dict.fromkeys(switch.places)],
+    }
+    if outcome.result:
+        row |= {name: getattr(outcome.result, name) for name in _FIELDS_OF_SWITCH}
+    return row
+
+
 def write_index(
-    out: Path, sample_set: SampleSet, pairs: JointOutcomes[Aligned], settings: Mapping[str, dict[str, Any]]
+    out: Path,
+    sample_set: SampleSet,
+    pairs: JointOutcomes[Aligned],
+    settings: Mapping[str, dict[str, Any]],
+    switches: list[tuple[Switch, Outcome[Aligned]]] | None = None,
 ) -> dict[str, Any]:
     """Write the index into `out`, and return its content.
 
-    `settings` are by the joints' stems, because a narrowed run keeps rows that were made with other settings.
+    `settings` are by the joints' stems, because a narrowed run keeps rows that were made with other settings. Without
+    `switches` the index has no such list.
     """
     index = {
         "format_version": FORMAT_VERSION,
@@ -82,5 +108,7 @@ def write_index(
         "warnings": list(map(str, sample_set.notices)),
         "joints": [_row(joint, outcome, settings.get(joint.stem)) for joint, outcome in pairs],
     }
-    write_whole(out / NAME, utf8(json_text(index, "joints")))
+    if switches is not None:
+        index["switches"] = [_switch_row(switch, outcome, settings.get(switch.stem)) for switch, outcome in switches]
+    write_whole(out / NAME, utf8(json_text(index, "joints", "switches")))
     return index

@@ -1,5 +1,6 @@
 """Align a whole set: hand its joints to the workers, keep the journal, and write the index."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -10,11 +11,12 @@ from organtool.batch.journal import Record, appending, read_journal, write_journ
 from organtool.batch.lock import locked
 from organtool.batch.outcome import JointOutcomes, Outcome, status_of, without_void_joints
 from organtool.batch.parallel import Progress, Workers, library_workers
-from organtool.batch.plan import Plan, Source, by_attack, make_plan
+from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Curve, PlotFormat, TableFormat, choice
 from organtool.errors import InputError, NothingToAlignError, OrgantoolError, Problem
 from organtool.jobs.align import index as index_file
 from organtool.jobs.align.index import Aligned
+from organtool.jobs.align.switches import Switch, find_switches
 from organtool.jobs.align.worker import AlignJob, Task
 from organtool.loader.files import File, PathLike
 from organtool.loader.model import Attack, Joint, Place, SampleSet
@@ -31,6 +33,7 @@ class Run:
     index: dict[str, Any]
     pairs: JointOutcomes[Aligned]  # of the joints that were asked for
     unchanged: int  # how many of those an earlier run had already done
+    switch_outcomes: list[Outcome[Aligned]]  # of the switches that were asked for
 
 
 def align_set(
@@ -47,6 +50,7 @@ def align_set(
     use_definition: bool = True,
     previews: bool = False,
     plots: bool = False,
+    switches: bool = False,
     force: bool = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -72,6 +76,7 @@ def align_set(
         format=choice(TableFormat, format),
         previews=Curve.RAISED_COSINE if previews else None,
         plots=PlotFormat.PNG if plots else None,
+        switches=switches,
     )
     with locked(job.out), library_workers(executor, progress) as workers:
         wanted = Source.of(source, ranks=ranks, files=files, definition=definition, use_definition=use_definition)
@@ -106,31 +111,39 @@ def run_alignment(plan: Plan, job: AlignJob, workers: Workers, *, force: bool = 
     Joints that the plan leaves out keep their rows from earlier runs, if those still hold.
     """
     old_records = read_journal(job.out, Aligned)
-    asked = {joint.stem for joint in plan.joints}
+    every_switch = find_switches(plan)
+    asked_attacks = {joint.attack for joint in plan.joints} if job.switches else set()
+    asked_switches = [switch for switch in every_switch if {switch.attack, switch.target} & asked_attacks]
+    asked = {joint.stem for joint in plan.joints} | {switch.stem for switch in asked_switches}
     if force:
         old_records = {stem: record for stem, record in old_records.items() if stem not in asked}
-    groups = _task_groups(plan, asked, old_records)
+    groups = _task_groups([*plan.every_joint, *every_switch], asked, old_records)
     records, redone = _run_tasks(job, groups, workers, old_records)
 
     recorded_joints = [joint for joint in plan.every_joint if joint.stem in records]
     pairs = without_void_joints([(joint, records[joint.stem].outcome) for joint in recorded_joints])
     settings_by_stem = {stem: record.settings for stem, record in records.items()}
-    index = index_file.write_index(job.out, plan.sample_set, pairs, settings_by_stem)
+    switch_pairs = [(switch, records[switch.stem].outcome) for switch in every_switch if switch.stem in records]
+    listed_switches = switch_pairs if switch_pairs or job.switches else None
+    index = index_file.write_index(job.out, plan.sample_set, pairs, settings_by_stem, listed_switches)
     # The records are sorted, so that the journal is the same whichever worker finished first.
     write_journal(job.out, [records[stem] for stem in sorted(records)])
 
     asked_pairs = [(joint, outcome) for joint, outcome in pairs if joint.stem in asked]
     unchanged = sum(joint.stem not in redone for joint, _ in asked_pairs)
-    return Run(index, asked_pairs, unchanged)
+    return Run(index, asked_pairs, unchanged, [records[switch.stem].outcome for switch in asked_switches])
 
 
-def _task_groups(plan: Plan, asked: set[str], old_records: dict[str, Record[Aligned]]) -> list[list[Task]]:
-    """Make a task for each joint whose stem is `asked` for or has an old record, and group them by attack."""
-    joints = [joint for joint in plan.every_joint if joint.stem in asked or joint.stem in old_records]
-    return [
-        [Task(joint, old_record=old_records.get(joint.stem), is_asked=joint.stem in asked) for joint in group]
-        for group in by_attack(joints)
-    ]
+def _task_groups(
+    joints: list[Joint | Switch], asked: set[str], old_records: dict[str, Record[Aligned]]
+) -> list[list[Task]]:
+    """Make a task for each of these whose stem is `asked` for or has an old record, and group them by attack."""
+    groups: dict[Attack, list[Task]] = defaultdict(list)
+    for joint in joints:
+        if joint.stem in asked or joint.stem in old_records:
+            task = Task(joint, old_record=old_records.get(joint.stem), is_asked=joint.stem in asked)
+            groups[joint.attack].append(task)
+    return list(groups.values())
 
 
 def _run_tasks(

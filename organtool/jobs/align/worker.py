@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 from organtool import __version__
 from organtool.batch.journal import Record, digest
-from organtool.batch.outcome import Status, attempt
+from organtool.batch.outcome import Outcome, Status, attempt, status_of
 from organtool.choices import Curve, PlotFormat, TableFormat
 from organtool.correlator.survey import NOT_LATE_DB, QUICK_PROBES, best_start
+from organtool.correlator.switch import build_switch_table
+from organtool.errors import OrgantoolError, Problem, unexpected
 from organtool.exporter.tables import ENCODERS, SUFFIXES
 from organtool.jobs.align.index import Aligned, settings_row
+from organtool.jobs.align.switches import Switch
 from organtool.joint_audio import JointAudio, JointOpener
 from organtool.loader.model import Attack, Joint, Release
 from organtool.loader.reader import Reader
@@ -25,9 +28,9 @@ _OPTIMISM_DB = 1.5
 
 
 class Task(NamedTuple):
-    """One joint for a worker, with what the journal knows of it."""
+    """One joint or switch for a worker, with what the journal knows of it."""
 
-    joint: Joint
+    joint: Joint | Switch
     old_record: Record[Aligned] | None
     is_asked: bool  # or else the old record is only checked
 
@@ -48,6 +51,7 @@ class AlignJob:
     format: TableFormat = TableFormat.BINARY
     previews: Curve | None = None  # the curve of the previews, if there are any
     plots: PlotFormat | None = None
+    switches: bool = False  # whether the tremulant's switches get tables too
 
     def __call__(self, group: list[Task]) -> list[TaskResult]:
         """Do the tasks of one attack. A joint that was not asked for has no result if its old record is stale."""
@@ -69,7 +73,10 @@ class AlignJob:
             return None
 
         outputs: dict[str, str] = {}
-        outcome = attempt(opener, joint, lambda audio: self._align(audio, outputs))
+        if isinstance(joint, Switch):
+            outcome = self._align_switch(opener, joint, outputs)
+        else:
+            outcome = attempt(opener, joint, lambda audio: self._align(audio, outputs))
         record = Record(
             stem=joint.stem,
             inputs=inputs,
@@ -80,21 +87,18 @@ class AlignJob:
         )
         return TaskResult(record, is_new=True)
 
-    def _options_digest(self, reader: Reader, joint: Joint) -> str:
+    def _options_digest(self, reader: Reader, joint: Joint | Switch) -> str:
         """Digest all but the joint's own inputs that its outcome depends on."""
         options = [__version__, self.settings, self.format, self.previews, self.plots]
         # With a lead-in, the release's start is chosen by one attack, which may be another joint's.
-        lead_attack = joint.lead_attack if self.settings.lead_in_s else None
+        lead_attack = joint.lead_attack if self.settings.lead_in_s and isinstance(joint, Joint) else None
         return _digest_of(reader, options, [lead_attack])
 
     def _align(self, audio: JointAudio, outputs: dict[str, str]) -> Aligned:
         """Make a joint's table and write its files. The digest of each file goes into `outputs`, by its name."""
         table = audio.table(self.settings)
-        table_name = audio.joint.stem + SUFFIXES[self.format]
-        data = ENCODERS[self.format](table)
-        write_whole(self.out / table_name, data)
+        table_name = self._write_table(table, audio.joint.stem, outputs)
         extra_names = self._write_extras(audio, table)
-        outputs[table_name] = digest(data)
         for name in extra_names.values():
             outputs[name] = digest((self.out / name).read_bytes())
 
@@ -108,6 +112,34 @@ class AlignJob:
             mismatch_p95_db=round(fit.p95_db, 1),
             lead_in_gain_db=self._lead_in_gain_db(audio, table, fit.mean_db),
         )
+
+    def _align_switch(self, opener: JointOpener, switch: Switch, outputs: dict[str, str]) -> Outcome[Aligned]:
+        """Make a switch's table and write it. A fault in either file becomes the outcome."""
+        try:
+            note = opener.note(switch.attack, switch.pitch_hz).note
+            table = build_switch_table(note, opener.note(switch.target, switch.pitch_hz).note, self.settings)
+        except OrgantoolError as error:
+            return Outcome(status_of(error), problem=Problem.of(error.with_file(switch.target.file.name)))
+        except Exception as error:
+            return Outcome(Status.FAILED, problem=Problem.of(unexpected(error, switch.attack.file.name)))
+        fit = table_fit(table, (note.sustain_frame, note.frames))
+        aligned = Aligned(
+            table=self._write_table(table, switch.stem, outputs),
+            marker_frame=table.marker_frame,
+            start_frame=table.start_frame,
+            mismatch_db=round(fit.mean_db, 1),
+            mismatch_p95_db=round(fit.p95_db, 1),
+            lead_in_gain_db=None,
+        )
+        return Outcome(Status.ALIGNED, result=aligned)
+
+    def _write_table(self, table: Table, stem: str, outputs: dict[str, str]) -> str:
+        """Write a table, put its digest into `outputs`, and return its name."""
+        name = stem + SUFFIXES[self.format]
+        data = ENCODERS[self.format](table)
+        write_whole(self.out / name, data)
+        outputs[name] = digest(data)
+        return name
 
     def _lead_in_gain_db(self, audio: JointAudio, table: Table, mismatch_db: float) -> float | None:
         """Estimate what the usual lead-in would gain. None means that one is in use, or the joint fits well without."""
@@ -137,8 +169,10 @@ class AlignJob:
         return names
 
 
-def _inputs_digest(reader: Reader, joint: Joint) -> str:
+def _inputs_digest(reader: Reader, joint: Joint | Switch) -> str:
     """Digest a joint's files, and what the definition says about it."""
+    if isinstance(joint, Switch):
+        return _digest_of(reader, [joint.pitch_hz], [joint.attack, joint.target])
     facts = [joint.highest_tuning_cents, joint.pitch_hz, joint.skip_reason, joint.notices]
     return _digest_of(reader, facts, [joint.attack, joint.release])
 

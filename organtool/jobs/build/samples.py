@@ -152,12 +152,12 @@ def _mend(task: KeyTask, made: MadeKey, kept_markers: set[str]) -> None:
     sample_set = SampleSet("", "GrandOrgue", [_pipe(task, made, files)])
     joints = find_joints(sample_set)
     name_outputs(joints)
-    # A release that is not asked for keeps its marker, and may still get the fade.
-    movable = [joint for joint in joints if joint.release and joint.release.file.name not in kept_markers]
-    plan = Plan(Path(), sample_set, joints, movable or joints)
-    limits = Limits(Engine.GRANDORGUE, _MAX_MOVE_S if movable else 0.0, may_move_later=True)
-    job = FixJob(Rules(limits), {file: partial(bytes, made.files[path]) for path, file in files.items()})
-    for linked in find_linked_releases(plan, Engine.GRANDORGUE, changed=set()):
+    plan = Plan(Path(), sample_set, joints, joints)
+    edits = {file: partial(bytes, made.files[path]) for path, file in files.items()}
+    limits = Limits(Engine.GRANDORGUE, _MAX_MOVE_S, may_move_later=True)
+    # A release that keeps its marker may still get a fade.
+    job = FixJob(Rules(limits, pinned_files=frozenset(kept_markers)), dict(edits))
+    for linked in find_linked_releases(plan, changed=set()):
         for change in job(linked).changes:
             path = change.release.file.name
             if change.to_frame != change.from_frame:

@@ -14,12 +14,13 @@ from organtool.batch.parallel import Progress, Workers, library_workers
 from organtool.batch.plan import Plan, Source, by_attack, make_plan
 from organtool.checks.choices import choice_findings
 from organtool.checks.codes import ERROR, NOTE, TOLD_ONCE_PER_FILE, WARNING, Finding
+from organtool.checks.grandorgue import loop_crossfade_findings
 from organtool.checks.key_offs import ROUGH_PERCENT, EarlierFixes
 from organtool.choices import Engine, choice
 from organtool.editor.copy import EditedFiles
 from organtool.editor.record import earlier_changes
 from organtool.errors import InputError, Problem
-from organtool.jobs.check.worker import HEARD_KEY_OFFS, JointFigures, examine_attack, problem_finding
+from organtool.jobs.check.worker import JointFigures, examine_attack, problem_finding
 from organtool.jobs.fix.linked import entries_changed_before
 from organtool.loader.files import PathLike
 from organtool.loader.model import Joint, SampleSet
@@ -102,15 +103,14 @@ def examine(
     engine: Engine,
     workers: Workers,
     edits: EditedFiles | None = None,
-    key_offs: int = HEARD_KEY_OFFS,
     fixes: EarlierFixes | None = None,
 ) -> Examination:
-    """Examine the joints of a plan as `engine` would play them, listening to `key_offs` key-offs of each.
+    """Examine the joints of a plan as `engine` would play them.
 
     The files in `edits` are examined as they would be after their edits. By default `fixes` is read from the set.
     """
     fixes = fixes or earlier_fixes(plan.sample_set, plan.path)
-    examine_joints = partial(examine_attack, settings, engine, edits=edits, key_offs=key_offs, fixes=fixes)
+    examine_joints = partial(examine_attack, settings, engine, edits=edits, fixes=fixes)
     examined = list(chain.from_iterable(workers.map(examine_joints, by_attack(plan.joints))))
     pairs = without_void_joints([(joint, outcome) for joint, outcome, _ in examined])
 
@@ -146,6 +146,7 @@ def _set_findings(plan: Plan) -> Iterator[Finding]:
     """Give the findings that belong to no joint: what the loader noticed in the definition or the folders."""
     for notice in plan.sample_set.notices:
         yield Finding(notice.file, notice.code, _NOTICE_SEVERITIES.get(notice.code, NOTE), notice.text)
+    yield from loop_crossfade_findings(plan.sample_set)
 
 
 def _worst_first(findings: Iterable[Finding]) -> list[Finding]:

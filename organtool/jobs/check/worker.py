@@ -26,9 +26,6 @@ from organtool.measures.fit import table_fit
 from organtool.measures.hearing import Heard
 from organtool.settings import Settings
 
-# So many key-offs of each joint are listened to. That is quick enough for a whole set, but rough for a single joint.
-HEARD_KEY_OFFS = 12
-
 _ENGINE_CODES = ("engine-refuses", "definition")  # of the findings that come from an engine's own rules
 # The faults of a file, whatever it is used for. Only these apply to a note that rings out, or to a take of several.
 _FILE_CODES = ("missing-file", "damaged-file", "several-notes", "late-start", "clipping", "silent-channel", "oddity")
@@ -57,12 +54,11 @@ def examine_attack(
     engine: Engine,
     group: list[Joint],
     edits: EditedFiles | None = None,
-    key_offs: int = HEARD_KEY_OFFS,
     fixes: EarlierFixes = _NO_EARLIER_FIXES,
 ) -> list[ExaminedJoint]:
     """Examine `group`, which holds joints of one attack. The other arguments are those of `examine`."""
     reader = Reader(edits or {})
-    examiner = _Examiner(settings, engine, reader, key_offs=key_offs, fixes=fixes)
+    examiner = _Examiner(settings, engine, reader, fixes=fixes)
     examined = []
     engine_findings: list[Finding] = []
     for joint in group:
@@ -86,13 +82,10 @@ def problem_finding(problem: Problem, status: Status) -> Finding:
 class _Examiner:
     """Runs the checks on the joints of one attack. The attack and each file are examined only once."""
 
-    def __init__(
-        self, settings: Settings, engine: Engine, reader: Reader, *, key_offs: int, fixes: EarlierFixes
-    ) -> None:
+    def __init__(self, settings: Settings, engine: Engine, reader: Reader, *, fixes: EarlierFixes) -> None:
         self._settings = settings
         self._engine = engine
         self._reader = reader
-        self._key_offs = key_offs
         self._fixes = fixes
         self._opener = JointOpener(settings, reader)
         self._attack_findings: list[Finding] | None = None
@@ -123,13 +116,13 @@ class _Examiner:
             self._attack_findings = [*attack_findings(audio), *loop_noise_findings(audio)]
         marker = marker_findings(audio, table)
         late = late_marker_finding(audio, marker.late_move, self._engine, self._fixes) if marker.late_move else None
-        heard, worst_position = audio.listen(self._engine, table, self._key_offs)
+        heard, worst_position = audio.listen(self._engine, self._settings)
         found = [
             *marker.findings,
             *([late] if late else []),
             *release_findings(audio, marker.start_frame),
             *release_noise_findings(audio),
-            *rough_findings(audio, heard, self._engine, self._settings, late=late, key_offs=self._key_offs),
+            *rough_findings(audio, heard, self._engine, self._settings, late=late),
             *self._attack_findings,
         ]
         findings += without_seam_in_decay(found, audio)

@@ -16,6 +16,7 @@ from organtool.editor.definition import CUE_POINT, FADE, Setting, with_settings
 from organtool.editor.layout import copy_targets
 from organtool.editor.patch import with_marker
 from organtool.editor.record import earlier_changes
+from organtool.editor.voicing import for_new_definition, settings_beside
 from organtool.errors import Notice, Problem, UsageError
 from organtool.jobs.fix.linked import entries_changed_before, find_linked_releases
 from organtool.jobs.fix.worker import FixJob
@@ -58,10 +59,14 @@ class Fixed:
     engine: Engine
     releases: int
     """How many releases were looked at."""
+    makers_fades: int
+    """How many of them keep a fade that the set's maker chose."""
     changes: list[Change]
     left: list[Notice]
     """The releases that a rule kept from being changed, each with the reason."""
     problems: list[Problem]
+    other_definitions: list[str]
+    """Those beside the set's own, which go on playing as before."""
     written: Path | None
     """The copy's folder or the new definition, or None after a dry run."""
 
@@ -71,6 +76,7 @@ class Fixed:
             "engine": self.engine.value,
             "changes": [change.row() for change in self.changes],
             "left": [str(notice) for notice in self.left],
+            "unchanged_definitions": self.other_definitions,
             "failed": [str(problem) for problem in self.problems],
         }
 
@@ -122,7 +128,7 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
     elif out:
         targets = copy_targets(sample_set, plan.path, out)
 
-    groups = find_linked_releases(plan, engine, entries_changed_before(sample_set))
+    groups = find_linked_releases(plan, entries_changed_before(sample_set))
     results = workers.map(job, groups)
     changes = [change for mended in results for change in mended.changes]
     problems = [problem for mended in results for problem in mended.problems]
@@ -141,9 +147,11 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
     return Fixed(
         engine=engine,
         releases=sum(mended.releases for mended in results),
+        makers_fades=sum(mended.makers_fades for mended in results),
         changes=changes,
         left=[notice for mended in results for notice in mended.left],
         problems=list(dict.fromkeys(problems)),  # A bad attack fails once for each of its releases.
+        other_definitions=list(job.other_definitions) if changes and not options.definition_only else [],
         written=written,
     )
 
@@ -174,7 +182,13 @@ def files_edited_by_fix(
             # A fix for GrandOrgue can be recognised only by its comments, so it also leaves one at a key that it adds.
             comments_on_defaults = engine is Engine.GRANDORGUE
             edited[definition] = partial(_definition_with_settings, definition, settings, comments_on_defaults)
+            if voicing := settings_beside(definition):
+                edited[voicing] = partial(_voicing_for, voicing, definition, edited[definition])
     return edited
+
+
+def _voicing_for(voicing: File, definition: File, make_definition: Callable[[], bytes]) -> bytes:
+    return for_new_definition(voicing.read(), old_definition=definition.read(), new_definition=make_definition())
 
 
 def _sample_with_change(read_sample: Callable[[], bytes], change: Change) -> bytes:

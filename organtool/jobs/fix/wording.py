@@ -1,11 +1,29 @@
-"""Put the mender's reasons for leaving a release alone into words for the user."""
+"""Put into words why the mender has left a release alone, and how to start using a copy."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, assert_never
 
 from organtool.errors import Notice, UsageError
+from organtool.loader.model import Release
 from organtool.mender import obstacles
-from organtool.mender.mend import Blocked
 from organtool.mender.obstacles import Obstacle
+
+SETTINGS_ADVICE = (
+    "GrandOrgue takes this for a new organ. To keep your own voicing, MIDI settings and combinations, use "
+    "File > Export Settings in the old one and File > Import Settings in the new. It then warns that the file does not "
+    "exactly match. Answer Yes: only markers and fades differ, and No throws the settings away."
+)
+CACHE_ADVICE = (
+    "If you put the copy in the original's place, delete the organ's cache, or the old markers go on playing."
+)
+COMPRESSION_ADVICE = (
+    "Leave GrandOrgue's lossless compression off. It deepens the pluck at key-off, and undoes most of the gain there."
+)
+
+
+def other_definitions_line(names: Sequence[str]) -> str:
+    """The sentence that names the definitions which a copy has not mended."""
+    return f"Not mended, and playing just as before: {', '.join(names)}."
 
 
 class _Words(NamedTuple):
@@ -14,9 +32,9 @@ class _Words(NamedTuple):
     """Only a refusal shows this. A notice has a single text, so its advice is part of the cause."""
 
 
-def left_notice(blocked: Blocked) -> Notice:
+def left_notice(release: Release, obstacle: Obstacle) -> Notice:
     """The notice that says why `fix` has left a release as it is."""
-    return Notice("left", blocked.release.file.name, _words(blocked.obstacle).cause)
+    return Notice("left", release.file.name, _words(obstacle).cause)
 
 
 def refusal(obstacle: Obstacle, file_name: str = "") -> UsageError:

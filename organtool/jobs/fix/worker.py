@@ -8,16 +8,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from organtool.batch.outcome import Outcome, Status, attempt
+from organtool.choices import Engine
 from organtool.editor.copy import EditedFiles
 from organtool.editor.record import earlier_changes
 from organtool.errors import Notice, Problem, UsageError, unexpected
 from organtool.jobs.fix.wording import left_notice, refusal
 from organtool.joint_audio import JointAudio, JointOpener
-from organtool.loader.model import Joint, MarkerId, SampleSet
+from organtool.loader.model import Joint, MarkerId, Release, SampleSet
 from organtool.loader.reader import Reader
-from organtool.mender.by_hand import change_by_hand
+from organtool.loader.sets.definition_choice import other_definitions
 from organtool.mender.change import Change, Limits, LinkedReleases
-from organtool.mender.mend import mend
+from organtool.mender.for_grandorgue import grandorgue_change
+from organtool.mender.for_tables import table_change
+from organtool.mender.mend import Mending, mend
 from organtool.mender.rules import MovedMarker, Rules
 from organtool.settings import Settings
 
@@ -36,6 +39,18 @@ class Mended:
     """The files that could not be used."""
     releases: int = 0
     """How many releases were looked at."""
+    makers_fades: int = 0
+    """How many of them keep a fade that the set's maker chose."""
+
+    def add(self, release: Release, mending: Mending) -> None:
+        """Count in what was decided for one release."""
+        self.releases += 1
+        if mending.change:
+            self.changes.append(mending.change)
+        if mending.obstacle:
+            self.left.append(left_notice(release, mending.obstacle))
+        if mending.keeps_makers_fade:
+            self.makers_fades += 1
 
 
 @dataclass(frozen=True)
@@ -45,15 +60,20 @@ class FixJob:
     rules: Rules
     edits: EditedFiles = field(default_factory=dict)
     """Content that is read in place of these files, such as new marks that have not been written yet."""
+    other_definitions: tuple[str, ...] = ()
+    """The definitions that may play the same samples, and for whose sake those are left as they are."""
 
     @classmethod
     def of(cls, sample_set: SampleSet, source: Path, limits: Limits, definition_only: bool = False) -> "FixJob":
         """The job for the set at `source`. If that lies in a fixed copy, the job knows what was moved before."""
         moved = frozenset(MovedMarker(row["frames"], row["to_frame"]) for row in earlier_changes(source))
-        return cls(Rules.for_set(sample_set, limits, definition_only=definition_only, moved_markers=moved))
+        # A marker for GrandOrgue is chosen with its fade. Without that, it could make another definition sound worse.
+        others = other_definitions(sample_set) if limits.engine is Engine.GRANDORGUE else []
+        rules = Rules.for_set(sample_set, limits, definition_only=definition_only or bool(others), moved_markers=moved)
+        return cls(rules, other_definitions=tuple(others))
 
     def __call__(self, linked: LinkedReleases) -> Mended:
-        """Search for better markers and a better fade. A fault becomes a problem, so that the other groups go on."""
+        """Search for better markers and fades. A fault becomes a problem, so that the other groups go on."""
         try:
             return self._mend(linked)
         except Exception as error:
@@ -62,47 +82,41 @@ class FixJob:
 
     def _mend(self, linked: LinkedReleases) -> Mended:
         opener = JointOpener(reader=Reader(self.edits))
-        joints_by_release = []
-        problems = []
+        mended = Mended()
         for joints in linked.joints.values():
             outcomes = _open_joints(opener, joints)
-            problems += [outcome.problem for outcome in outcomes if outcome.problem and outcome.status is Status.FAILED]
-            playable = [outcome.result for outcome in outcomes if outcome.result]
-            if playable:
-                joints_by_release.append(playable)
+            failed = [outcome for outcome in outcomes if outcome.status is Status.FAILED]
+            mended.problems += [outcome.problem for outcome in failed if outcome.problem]
+            if playable := [outcome.result for outcome in outcomes if outcome.result]:
+                mended.add(playable[0].release, mend(self.rules, linked, playable))
+        return mended
 
-        mending = mend(self.rules, linked, joints_by_release, has_failed_files=bool(problems))
-        return Mended(
-            changes=mending.changes,
-            left=[left_notice(blocked) for blocked in mending.blocked],
-            problems=problems,
-            releases=len(joints_by_release),
-        )
-
-    def by_hand(self, linked: LinkedReleases, frames: dict[MarkerId, int], fade_ms: int | None) -> list[Change]:
-        """Measure the user's own choice: new markers for the releases in `frames`, and perhaps one fade for all.
+    def by_hand(
+        self, linked: LinkedReleases, marker_id: MarkerId, *, marker_frame: int | None, fade_ms: int | None
+    ) -> Change | None:
+        """Measure the user's own marker or fade for one release, whether or not it helps. None leaves either as it is.
 
         Raises `UsageError` for a choice that the copy or the engine would not honour.
         """
-        if fade_ms is not None:
-            self._require_fade(linked, fade_ms)
         opener = JointOpener(reader=Reader(self.edits))
-        changes = []
-        for marker_id, joints in linked.joints.items():
-            audio = _first_playable(_open_joints(opener, joints), is_required=marker_id in frames)
-            if audio is None:
-                continue
-            marker_frame = frames.get(marker_id, audio.tail.marker_frame)
-            is_moved = marker_frame != audio.tail.marker_frame
-            if is_moved:
-                self._require_marker(linked, audio, marker_frame)
-            if is_moved or fade_ms:
-                change = change_by_hand(audio, marker_frame, fade_ms, self.rules.limits.engine)
-                changes.append(replace(change, in_definition=self.rules.writes_in_definition(audio)))
-        return changes
+        audio = _first_playable(_open_joints(opener, linked.joints[marker_id]))
+        if fade_ms is not None:
+            self._require_fade(linked, audio, fade_ms)
+        if marker_frame is None:
+            marker_frame = audio.tail.marker_frame
+        if marker_frame != audio.tail.marker_frame:
+            self._require_marker(linked, audio, marker_frame)
+        elif fade_ms is None:
+            return None
 
-    def _require_fade(self, linked: LinkedReleases, fade_ms: int) -> None:
-        if obstacle := self.rules.chosen_fade_obstacle(linked, fade_ms):
+        if self.rules.limits.engine is Engine.GRANDORGUE:
+            change = grandorgue_change(audio, marker_frame, fade_ms)
+        else:
+            change = table_change(audio, marker_frame)
+        return replace(change, in_definition=self.rules.writes_in_definition(audio))
+
+    def _require_fade(self, linked: LinkedReleases, audio: JointAudio, fade_ms: int) -> None:
+        if obstacle := self.rules.chosen_fade_obstacle(linked, audio, fade_ms):
             raise refusal(obstacle)
 
     def _require_marker(self, linked: LinkedReleases, audio: JointAudio, marker_frame: int) -> None:
@@ -122,12 +136,11 @@ def _require_playable(audio: JointAudio) -> JointAudio:
     return audio
 
 
-def _first_playable(outcomes: list[Outcome[JointAudio]], *, is_required: bool) -> JointAudio | None:
-    """The first joint that opened. If none did and one is required, this raises the first joint's problem."""
+def _first_playable(outcomes: list[Outcome[JointAudio]]) -> JointAudio:
+    """The first joint that opened. If none did, this raises the first joint's problem."""
     for outcome in outcomes:
         if outcome.result:
             return outcome.result
     problem = outcomes[0].problem
-    if is_required and problem:
-        raise UsageError(problem.cause, problem.remedy, problem.file)
-    return None
+    assert problem
+    raise UsageError(problem.cause, problem.remedy, problem.file)

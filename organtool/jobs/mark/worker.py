@@ -133,7 +133,7 @@ class MarkedFile:
         doubts = list(self.marking.doubts)
         crossfade_ms = self.marking.crossfade_ms
         if crossfade_ms and not self.crossfaded:
-            doubts.insert(0, f"no seam is clean; a loop crossfade of {crossfade_ms} ms would hide it (--crossfade)")
+            doubts.insert(0, f"no seam is clean; blending {crossfade_ms} ms of the audio would hide it")
         return doubts
 
     def row(self) -> dict[str, Any]:

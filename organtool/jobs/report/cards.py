@@ -1,6 +1,6 @@
 """The report's card for one joint: plots and sounds of its roughest key-off, in each way of playing it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class Card:
     picture: str  # the level through the key-off
     figure: str  # the full figure of `organtool plot`
     sounds: dict[str, str]  # by way, and the click alone
-    heard: dict[str, Heard]  # of this one key-off, by way
+    heard: dict[str, Heard]  # the joint's mean figures, by way
     is_mended: bool  # whether `fix` would change it
 
 
@@ -47,7 +47,7 @@ class CardTask(NamedTuple):
 
     number: int  # of its row in the report
     joint: Joint
-    linked: LinkedReleases  # its release, and those that `fix` decides together with it
+    linked: LinkedReleases  # those of its attack, among which is its own release
     position: int  # of its roughest key-off
 
 
@@ -86,16 +86,21 @@ class CardJob:
             picture=picture,
             figure=figure,
             sounds=write_sounds(self.out, stem, sounds, note.rate),
-            heard={way: audio.ear.hear(key_off) for way, key_off in key_offs.items()},
+            heard=self._figures(audio, change),
             is_mended=change is not None,
         )
 
+    def _figures(self, audio: JointAudio, change: Change | None) -> dict[str, Heard]:
+        """Return the figures that `check` and `fix` give for this joint, by way."""
+        now = audio.in_grandorgue()
+        fixed = audio.in_grandorgue(change.to_frame, change.to_fade_ms) if change else now
+        return {"grandorgue": now.heard, "fixed": fixed.heard, "table": audio.listen(Engine.TABLE, self.settings).heard}
+
     def _proposed_change(self, audio: JointAudio, linked: LinkedReleases) -> Change | None:
         """Return what `fix` would do to this joint's release for GrandOrgue, if anything."""
-        for change in self.fix(linked).changes:
-            if change.release.marker_id == audio.release.marker_id:
-                return change
-        return None
+        marker_id = audio.release.marker_id
+        changes = self.fix(replace(linked, joints={marker_id: linked.joints[marker_id]})).changes
+        return changes[0] if changes else None
 
 
 def _key_offs(audio: JointAudio, table: Table, position: int, change: Change | None) -> dict[str, KeyOff]:

@@ -100,7 +100,7 @@ def _worst_first(examination: Examination, rows: list[dict[str, Any]]) -> list[i
 
 def _card_tasks(plan: Plan, examination: Examination, numbers: list[int]) -> list[CardTask]:
     """Make the task for a card for each of these joints, all of which could be played."""
-    all_linked = find_linked_releases(plan, Engine.GRANDORGUE, entries_changed_before(plan.sample_set))
+    all_linked = find_linked_releases(plan, entries_changed_before(plan.sample_set))
     linked_by_marker = {marker_id: linked for linked in all_linked for marker_id in linked.joints}
     tasks = []
     for number in numbers:

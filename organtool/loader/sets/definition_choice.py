@@ -1,15 +1,18 @@
 """Find the definitions in a folder or a package, and choose the one that describes its samples."""
 
 import posixpath
+from pathlib import Path
 
 from organtool.errors import UsageError
 from organtool.loader.files import File
+from organtool.loader.model import SampleSet
 from organtool.loader.names import folded
 from organtool.loader.sets.ini import Ini
 from organtool.loader.sets.ini_text import read_text
-from organtool.loader.stores import Package
+from organtool.loader.stores import Folder, Package
 
-DEFINITION_SUFFIXES = (".organ", ".organ.gz", ".organ_hauptwerk_xml", ".customorgan_hauptwerk_xml")
+_GRANDORGUE_SUFFIXES = (".organ", ".organ.gz")
+DEFINITION_SUFFIXES = (*_GRANDORGUE_SUFFIXES, ".organ_hauptwerk_xml", ".customorgan_hauptwerk_xml")
 # This ends the stem of a definition that `fix` wrote beside its original.
 FIXED_MARK = "-fixed"
 # Hauptwerk keeps its definitions in these folders, beside the one that has the samples.
@@ -54,6 +57,17 @@ def rival_definitions(definitions: list[File], samples: list[File]) -> list[File
         stem, suffix = posixpath.splitext(file.name)
         fixed_names.add(f"{stem}{FIXED_MARK}{suffix}")
     return [file for file in definitions if file.name not in fixed_names]
+
+
+def other_definitions(sample_set: SampleSet) -> list[str]:
+    """Name the GrandOrgue definitions that lie in the folder or the package of the set's own, or below it."""
+    definition = sample_set.definition
+    if not definition or sample_set.kind != "GrandOrgue":
+        return []
+    path = Path(definition.path)
+    own_name = definition.name if definition.member else path.name
+    files = Package(path).files() if definition.member else Folder(path.parent).files()
+    return [file.name for file in files if file.name.lower().endswith(_GRANDORGUE_SUFFIXES) and file.name != own_name]
 
 
 def evident_definition(definitions: list[File], samples: list[File]) -> File | None:

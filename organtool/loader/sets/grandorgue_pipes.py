@@ -27,6 +27,7 @@ def read_pipe(rank: Rank, pipe_key: str, place: Place, store: Store) -> Pipe:
     section = rank.section
     pipe = Pipe(place, attacks=[], releases=[], entry=(section.name, pipe_key.lower()))
     pipe.gain = _gain(rank, pipe_key)
+    pipe.velocity_gains = _velocity_gains(section)
     pipe.fade_ms = _release_fade_ms(section, pipe_key)
     _set_tuning(pipe, rank, pipe_key)
     _set_recorded_pitch(pipe, section, pipe_key)
@@ -64,6 +65,16 @@ def _gain(rank: Rank, pipe_key: str) -> float:
     percentages = rank.inherited_numbers(pipe_key, "AmplitudeLevel", ranges.AMPLITUDE_PERCENT)
     gain_db = sum(rank.inherited_numbers(pipe_key, "Gain", ranges.GAIN_DB))
     return math.prod(percent / 100 for percent in percentages) * 10 ** (gain_db / 20)
+
+
+def _velocity_gains(section: Section) -> tuple[float, float]:
+    """Read a rank's levels for the softest press and for the hardest. A pipe cannot have its own."""
+
+    def gain(key: str) -> float:
+        percent = section.number(key, ranges.AMPLITUDE_PERCENT)
+        return 1 if percent is None else percent / 100
+
+    return gain("MinVelocityVolume"), gain("MaxVelocityVolume")
 
 
 def _set_tuning(pipe: Pipe, rank: Rank, pipe_key: str) -> None:

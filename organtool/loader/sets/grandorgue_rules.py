@@ -56,6 +56,8 @@ _RANK_RULES: _Rules = {
     **_RANK_OR_PIPE_RULES,
     "FirstMidiNoteNumber": ranges.FIRST_KEY,
     "NumberOfLogicalPipes": ranges.PIPE_COUNT,
+    "MinVelocityVolume": ranges.AMPLITUDE_PERCENT,
+    "MaxVelocityVolume": ranges.AMPLITUDE_PERCENT,
 }
 _RULES_BY_OWNER = {"rank": _RANK_RULES, "pipe": _PIPE_RULES, "attack": _ATTACK_RULES, "release": _RELEASE_RULES}
 # The right spelling of each option, by its owner and its name in lower case.

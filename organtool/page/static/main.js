@@ -11,7 +11,7 @@ import { reportingErrors, setUpMessage } from "./views/message.js";
 import { chooseWay } from "./views/way-switch.js";
 
 // GrandOrgue counts its fades in buffers at its own rate, which is this unless its user chooses another.
-const OUTPUT_RATE = 44100;
+const OUTPUT_RATE = 48000;
 
 async function start() {
   setUpMessage();

@@ -5,7 +5,8 @@
  * A pipe that cannot be played has only its `problem`, beside its level and tuning.
  * @typedef {object} PipeDescription
  * @property {string} [problem]
- * @property {number} gain
+ * @property {number} softestGain Its level for a press of velocity 0.
+ * @property {number} hardestGain And for one of 127.
  * @property {number} cents
  * @property {Attack[]} attacks
  * @property {{leastVelocity: number, mostGapMs: ?number, numbers: number[]}[]} attackRules The strictest first.

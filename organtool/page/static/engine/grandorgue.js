@@ -54,24 +54,14 @@ function fallingGains(fadeFrames, bufferFrames) {
   return Array.from({ length: buffers + 1 }, (_, buffer) => Math.max(1 - (buffer * bufferFrames) / fadeFrames, 0));
 }
 
-/** The release's gain at the start of each buffer, until it is steady. A short note's fade-out opposes the rise. */
+/** The release's gain at the start of each buffer, until it is steady. It rises until it meets a short note's fade-out. */
 function risingGains(fadeFrames, fadeOutFrames, bufferFrames) {
-  const risePerBuffer = bufferFrames / fadeFrames;
-  let fallPerBuffer = fadeOutFrames ? bufferFrames / fadeOutFrames : 0;
-  const gains = [0];
-  if (fallPerBuffer > risePerBuffer) {
-    // The engine gives up a fade-out that would start below silence, and has lost a buffer by then.
-    fallPerBuffer = 0;
-    gains.push(0);
-  }
-  const lastRisingBuffer = Math.floor(fadeFrames / bufferFrames) + 1;
-  while (gains.length <= lastRisingBuffer && gains.at(-1) < 1) {
-    gains.push(Math.min(gains.at(-1) + risePerBuffer - fallPerBuffer, 1));
-  }
-  while (fallPerBuffer > 0 && gains.at(-1) > 0) {
-    gains.push(Math.max(gains.at(-1) - fallPerBuffer, 0));
-  }
-  return gains;
+  const buffers = Math.ceil((fadeOutFrames || fadeFrames) / bufferFrames);
+  return Array.from({ length: buffers + 1 }, (_, buffer) => {
+    const frames = buffer * bufferFrames;
+    const ceiling = fadeOutFrames ? Math.max(1 - frames / fadeOutFrames, 0) : 1;
+    return Math.min(frames / fadeFrames, ceiling);
+  });
 }
 
 /** The value at a fractional index, on a straight line between its neighbours. Past the end it is the last value. */

@@ -15,6 +15,12 @@ export function chooseAttack(rules, strike) {
   return rule ? draw(rule.numbers, strike, ATTACK_DRAW) : null;
 }
 
+/** The level at which a pipe sounds for a `Strike`. */
+export function gainOf(pipe, strike) {
+  const share = (strike.velocity ?? FULL_VELOCITY) / FULL_VELOCITY;
+  return pipe.softestGain + share * (pipe.hardestGain - pipe.softestGain);
+}
+
 /** The number of the release that a `Strike` gets after such a hold, or null if no rule allows it. */
 export function chooseRelease(rules, strike, heldMs) {
   const rule = rules.find((rule) => heldMs <= (rule.maxHoldMs ?? Infinity));

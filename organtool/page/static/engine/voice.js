@@ -1,6 +1,7 @@
 // One sounding sample, from its first frame to its last, as `Voice` in player/voice.py plays it.
 import { clamp } from "./numbers.js";
 import { addResampled } from "./resample.js";
+import { gainOf } from "./rules.js";
 
 // All voices share these, so that the audio thread makes no garbage for them. They grow to the size of a block.
 const keyOffGains = { held: 0, release: 0 };
@@ -105,7 +106,7 @@ export class Voice {
       releaseGains = new Float32Array(count);
     }
     const keyOff = this.#keyOff;
-    const pipeGain = this.pipe.gain;
+    const pipeGain = gainOf(this.pipe, this.strike);
     if (!keyOff && this.#envelopeStep === 0) {
       heldGains.fill(pipeGain);
       return;
