@@ -7,6 +7,7 @@ It builds a take of MINUTES (120 by default, which needs 5 GB of disk) and one o
 
 import sys
 import tempfile
+from itertools import cycle
 from pathlib import Path
 
 import soundfile
@@ -25,13 +26,23 @@ KEYS = range(36, 97)
 def write_take(path, minutes):
     """Write a take key by key, so that it is never in memory. Returns its length in seconds and its number of keys."""
     path.parent.mkdir(parents=True)
-    played_keys = 0
-    with soundfile.SoundFile(path, "w", RATE, 2, "PCM_24", format="RF64") as stream:
-        while stream.frames < minutes * 60 * RATE:
-            voice = Voice(KEYS[played_keys % len(KEYS)], rate=RATE, release_s=2.0, seed=played_keys)
-            stream.write(synthesise_take([played(voice, hold_s) for hold_s in HOLDS_S], RATE, seed=played_keys).audio)
-            played_keys += 1
-        return stream.frames / RATE, min(played_keys, len(KEYS))
+    spans = []  # of each key's notes in the file
+    with soundfile.SoundFile(path, "w+", RATE, 2, "PCM_24", format="RF64") as stream:
+        for number, key in enumerate(cycle(KEYS)):
+            if stream.frames >= minutes * 60 * RATE:
+                break
+            if number < len(KEYS):
+                voice = Voice(key, rate=RATE, release_s=2.0, seed=number)
+                audio = synthesise_take([played(voice, hold_s) for hold_s in HOLDS_S], RATE, seed=number).audio
+                spans.append((stream.frames, len(audio)))
+            else:
+                # Synthesising a key again would take longer than building it.
+                start, frames = spans[number % len(KEYS)]
+                stream.seek(start)
+                audio = stream.read(frames)
+                stream.seek(0, soundfile.SEEK_END)
+            stream.write(audio)
+        return stream.frames / RATE, len(spans)
 
 
 def measure(minutes):

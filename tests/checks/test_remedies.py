@@ -40,7 +40,7 @@ def early():
     return replace(sample, loops=((20_000, 20_000 + round(168.56 * 100) - 1),), marker_frame=RATE)
 
 
-LATE_FLUE = pipe(note=48, partials=(1, 0.05), hold_s=1.2, marker_delay_s=0.025, room=0.6)
+LATE_FLUE = pipe(note=48, partials=(1, 0.02), hold_s=1.2, marker_delay_s=0.035, room=0.6)
 BY_COMMAND = [
     ("unmarked", Engine.TABLE, {"060.wav": replace(CLEAN, loops=(), marker_frame=None)}),
     ("no-release", Engine.TABLE, {"060.wav": replace(CLEAN, marker_frame=None)}),

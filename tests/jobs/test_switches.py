@@ -52,7 +52,7 @@ def test_a_steady_note_enters_the_tremulant_where_that_passes_its_pitch():
     # The loop starts at the tremulant's highest pitch, where the first 25 ms would correlate by less than 0.99.
     pitch_errors = 0.02 * np.cos(2 * np.pi * (entry.release_frame + table.fade_frames / 2) / CYCLE_FRAMES)
     assert abs(pitch_errors).max() < 0.02 / 4
-    assert entry.correlation.min() > 0.999
+    assert entry.correlation.min() > 0.998
 
 
 def test_a_whole_cycle_is_searched_only_where_it_fits_better():

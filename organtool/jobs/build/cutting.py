@@ -5,14 +5,12 @@ from functools import partial
 from typing import Any
 
 from organtool.batch.naming import safe_name
-from organtool.batch.parallel import Workers
 from organtool.correlator.pitch import hz_note
-from organtool.errors import Problem
 from organtool.jobs.build.choosing import ChosenKey
-from organtool.jobs.build.guard import guarded
+from organtool.jobs.build.guard import Work
 from organtool.jobs.build.journal import BuildFolder, recipe_of
-from organtool.jobs.build.records import CutFile, FoundSound, Remarks
-from organtool.jobs.build.samples import Cut, KeyTask, make_key
+from organtool.jobs.build.records import CutFile, Doubt, FoundSound
+from organtool.jobs.build.samples import Cut, KeyTask, MadeKey, make_key
 from organtool.loader.model import NO_LIMIT_MS
 from organtool.loader.names import folded, key_name, sample_name
 from organtool.loader.sets.takes import StopFiles
@@ -112,29 +110,34 @@ def _cut_file(release: CutFile, held: FoundSound) -> Cut:
     )
 
 
-def make_samples(keys: list[PlannedKey], folder: BuildFolder, workers: Workers, remarks: Remarks) -> None:
-    """Write the samples of these keys, but for those that an earlier build has made. Sets `built` on each."""
-    recipes = [_recipe(key.task) for key in keys]
-    waiting = []
-    for key, recipe in zip(keys, recipes, strict=True):
-        key.built = _from_plain(folder.result(recipe))
-        if not key.built or not folder.still_has(key.built.digests):
-            waiting.append((key, recipe))
-
-    tasks = [(key.chosen.held.take.name, key.task) for key, _ in waiting]
-    for place, made in workers.run(partial(guarded, make_key), tasks):
-        key, recipe = waiting[place]
-        if isinstance(made, Problem):
-            key.built = None
-            remarks.problems.append(made)
-            continue
-        digests = {path: folder.write(path, content) for path, content in made.files.items()}
-        key.built = BuiltKey(digests, made.fades_ms, made.has_own_release, made.pitch_note, made.doubts)
-        folder.remember(recipe, asdict(key.built))
-
+def samples_to_make(keys: list[PlannedKey], folder: BuildFolder) -> list[Work[MadeKey]]:
+    """The work on those keys whose samples no earlier build has made. Each key gets its `built` once it has them."""
+    works = []
     for key in keys:
-        for text in key.built.doubts if key.built else ():
-            remarks.doubts.append(key.chosen.held.doubt(f"{key_name(key.task.key)}: {text}"))
+        recipe = _recipe(key.task)
+        built = _from_plain(folder.result(recipe))
+        if built and folder.still_has(built.digests):
+            key.built = built
+        else:
+            keep = partial(_write_samples, key, recipe, folder)
+            works.append(Work(key.chosen.held.take.name, make=partial(make_key, key.task), keep=keep))
+    return works
+
+
+def _write_samples(key: PlannedKey, recipe: str, folder: BuildFolder, made: MadeKey) -> None:
+    digests = {path: folder.write(path, content) for path, content in made.files.items()}
+    key.built = BuiltKey(digests, made.fades_ms, made.has_own_release, made.pitch_note, made.doubts)
+    folder.remember(recipe, asdict(key.built))
+
+
+def sample_doubts(keys: list[PlannedKey]) -> list[Doubt]:
+    """What making the samples has left in doubt."""
+    return [
+        key.chosen.held.doubt(f"{key_name(key.task.key)}: {text}")
+        for key in keys
+        if key.built
+        for text in key.built.doubts
+    ]
 
 
 def _recipe(task: KeyTask) -> str:

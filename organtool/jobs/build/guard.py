@@ -1,8 +1,12 @@
 """Keep a fault in one take or one note from stopping the others."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import dataclass
+from functools import partial
+from operator import call
+from typing import Any, Generic, TypeVar
 
+from organtool.batch.parallel import Workers
 from organtool.errors import OrgantoolError, Problem, unexpected
 
 Task = TypeVar("Task")
@@ -21,3 +25,23 @@ def guarded(work: Callable[[Task], Result], named_task: tuple[str, Task]) -> Res
         return work(task)
     except Exception as error:
         return problem_of(error, file)
+
+
+@dataclass(frozen=True)
+class Work(Generic[Result]):
+    """Something that a worker is to make, and what the build then does with it."""
+
+    file: str  # that a fault would be told of
+    make: Callable[[], Result]
+    keep: Callable[[Result], None]
+
+
+def do_all(works: list[Work[Any]], workers: Workers) -> list[Problem]:
+    """Have the workers make all these, and keep each as soon as it is made. Returns what went wrong."""
+    problems = []
+    for place, made in workers.run(partial(guarded, call), [(work.file, work.make) for work in works]):
+        if isinstance(made, Problem):
+            problems.append(made)
+        else:
+            works[place].keep(made)
+    return problems

@@ -5,15 +5,13 @@ from dataclasses import replace
 from functools import partial
 
 from organtool.batch.naming import safe_name
-from organtool.batch.parallel import Workers
-from organtool.errors import Problem
 from organtool.exporter.labels import label_bytes
-from organtool.jobs.build.guard import guarded
+from organtool.jobs.build.guard import Work
 from organtool.jobs.build.journal import BuildFolder, recipe_of
-from organtool.jobs.build.records import FoundSound, Remarks, SearchedStop, StopTake
+from organtool.jobs.build.records import FoundSound, SearchedStop, StopTake, TakeSounds
+from organtool.loader.audio.take import Take
 from organtool.loader.labels import Label
 from organtool.loader.names import folded
-from organtool.views.take_plot import TakePicture, draw_take
 
 GUIDES_FOLDER = "organtool-takes"
 
@@ -43,10 +41,10 @@ def labels_by_file(source: StopTake, sounds: list[FoundSound]) -> list[list[Labe
     return [sorted(own, key=lambda label: label.start_s) for own in labels]
 
 
-def write_guides(stops: list[SearchedStop], folder: BuildFolder, workers: Workers, remarks: Remarks) -> None:
-    """Write the labels and pictures into a folder that is laid out like the takes."""
+def write_labels_and_plan_pictures(stops: list[SearchedStop], folder: BuildFolder) -> list[Work[bytes]]:
+    """Write the labels into a folder that is laid out like the takes, and return the work on the missing pictures."""
     taken: set[str] = set()
-    pictures = []
+    works = []
     for stop in stops:
         for source, found in stop.takes:
             sounds = [sound for sound in stop.sounds if sound.source is source]
@@ -54,25 +52,38 @@ def write_guides(stops: list[SearchedStop], folder: BuildFolder, workers: Worker
             for stem, labels in zip(stems, labels_by_file(source, sounds), strict=True):
                 folder.write(f"{stem}.txt", label_bytes(labels))
             # A note that was cut already has nothing to show, and a set may have thousands.
-            if not any(sound.is_only_sound and sound.key is not None for sound in sounds):
-                picture = TakePicture(
-                    " + ".join(part.file.name for part in source.take.parts),
-                    found.levels_db,
-                    seconds_per_level=found.hop_frames / source.take.rate,
-                    labels=[label_of(sound) for sound in sounds],
-                    file_starts_s=[frame / source.take.rate for frame in source.take.first_frames[1:]],
-                )
-                recipe = recipe_of("picture", stems[0], source.take.identity, picture.title, picture.labels)
-                digests = folder.result(recipe)
-                if not digests or not folder.still_has(digests):
-                    pictures.append((f"{stems[0]}.png", recipe, picture))
+            if any(sound.is_only_sound and sound.key is not None for sound in sounds):
+                continue
+            name = f"{stems[0]}.png"
+            labels = [label_of(sound) for sound in sounds]
+            recipe = recipe_of("picture", name, source.take.identity, _title(source.take), labels)
+            digests = folder.result(recipe)
+            if not digests or not folder.still_has(digests):
+                draw = partial(_draw, source.take, found, labels)
+                works.append(Work(name, make=draw, keep=partial(_write_picture, name, recipe, folder)))
+    return works
 
-    for place, drawn in workers.run(partial(guarded, draw_take), [(name, picture) for name, _, picture in pictures]):
-        name, recipe, _ = pictures[place]
-        if isinstance(drawn, Problem):
-            remarks.problems.append(drawn)
-        else:
-            folder.remember(recipe, {name: folder.write(name, drawn)})
+
+def _title(take: Take) -> str:
+    return " + ".join(part.file.name for part in take.parts)
+
+
+def _draw(take: Take, found: TakeSounds, labels: list[Label]) -> bytes:
+    # Only one worker need load matplotlib, while the others are making samples.
+    from organtool.views.take_plot import TakePicture, draw_take  # noqa: PLC0415
+
+    picture = TakePicture(
+        _title(take),
+        found.levels_db,
+        seconds_per_level=found.hop_frames / take.rate,
+        labels=labels,
+        file_starts_s=[frame / take.rate for frame in take.first_frames[1:]],
+    )
+    return draw_take(picture)
+
+
+def _write_picture(name: str, recipe: str, folder: BuildFolder, content: bytes) -> None:
+    folder.remember(recipe, {name: folder.write(name, content)})
 
 
 def _free_stem(file_name: str, taken: set[str]) -> str:

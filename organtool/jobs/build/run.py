@@ -14,8 +14,9 @@ from organtool.editor.new_organ import definition_bytes
 from organtool.errors import NothingToAlignError, UsageError
 from organtool.jobs.build.assembly import assemble
 from organtool.jobs.build.choosing import choose_takes, organ_gain_db
-from organtool.jobs.build.cutting import make_samples, plan_key, stop_folders
-from organtool.jobs.build.guides import GUIDES_FOLDER, write_guides
+from organtool.jobs.build.cutting import plan_key, sample_doubts, samples_to_make, stop_folders
+from organtool.jobs.build.guard import do_all
+from organtool.jobs.build.guides import GUIDES_FOLDER, write_labels_and_plan_pictures
 from organtool.jobs.build.journal import BuildFolder
 from organtool.jobs.build.naming import name_notes
 from organtool.jobs.build.packing import pack
@@ -102,9 +103,9 @@ def run_build(takes: Path, out: Path | None, options: BuildOptions, workers: Wor
         gain_db = organ_gain_db(stops)
         folders = stop_folders([stop.files for stop in stops], reserved=[GUIDES_FOLDER])
         keys = [plan_key(files, key, folders[files.path, files.is_tremulant], gain_db) for files, key in chosen]
-        make_samples(keys, folder, workers, remarks)
-        if not is_dry:
-            write_guides(stops, folder, workers, remarks)
+        pictures = [] if is_dry else write_labels_and_plan_pictures(stops, folder)
+        remarks.problems += do_all([*pictures, *samples_to_make(keys, folder)], workers)
+        remarks.doubts += sample_doubts(keys)
 
         divisions, organ_stops = assemble(keys, tuning, remarks.doubts)
         if not organ_stops and not remarks.problems:
