@@ -16,10 +16,14 @@ from pathlib import Path
 
 import numpy as np
 from helpers import RATE, command
+from playwright import sync_api
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 # Only something that hangs takes this long, even on a busy machine.
 PATIENCE_S = 120
+
+expect = sync_api.Expect()
+expect.set_options(timeout=1000 * PATIENCE_S)
 
 _WITHOUT_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _PLAY_OFFLINE = (Path(__file__).parent / "page" / "play_offline.js").read_text("utf-8")
@@ -153,3 +157,41 @@ def choose(page, place):
 
 def wait_for_panel(page):
     page.locator('#pipe[aria-busy="false"]').wait_for()
+
+
+def wait_for_loops(page):
+    page.locator('#pipe[aria-busy="false"] #loops[aria-busy="false"]').wait_for()
+
+
+def write_copy(page, folder=None):
+    """Save the copy, by default in the folder that the page suggests. Returns the element with the result."""
+    page.click("#show-copy")
+    if folder:
+        page.fill("#out", str(folder))
+    with page.expect_response("**/copy"):
+        page.click("#write")
+    expect(page.locator("#task")).to_contain_text(re.compile("Wrote the copy|not complete|lapsed"))
+    return page.locator("#task")
+
+
+def expect_voices(page, count):
+    expect(page.locator("#meter")).to_have_attribute("title", "1 voice" if count == 1 else f"{count} voices")
+
+
+def expect_sound(page, voices):
+    expect_voices(page, voices)
+    page.wait_for_function("() => meter.value > 0")
+
+
+def drag(page, canvas, start, pixels, *, lets_go=True):
+    """Drag to the right by so many pixels, from a place on a canvas."""
+    page.locator(canvas).hover(position={"x": start[0], "y": start[1]})
+    box = page.locator(canvas).bounding_box()
+    page.mouse.down()
+    page.mouse.move(box["x"] + start[0] + pixels, box["y"] + start[1], steps=3)
+    if lets_go:
+        page.mouse.up()
+
+
+def marker_place(page, canvas="#waveform"):
+    return float(page.get_attribute(canvas, "data-marker-x")), 20

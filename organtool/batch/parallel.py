@@ -59,6 +59,7 @@ class Workers:
 
     executor: Executor | None = None  # None works in this thread
     progress: Progress | None = None
+    most_pending: int = _MOST_PENDING_CHUNKS  # With few, a job ends soon when it is cancelled, and lets others in.
 
     def run(
         self, work: Callable[[Item], Result], items: Sequence[Item], most_at_once: int = 1
@@ -71,7 +72,7 @@ class Workers:
             results: Iterator[tuple[int, Result]] = enumerate(map(work, items))
         else:
             chunk_size = max(1, min(most_at_once, len(items) // _LEAST_CHUNKS))
-            results = _spread(self.executor, work, items, chunk_size)
+            results = _spread(self.executor, work, items, chunk_size, self.most_pending)
         for done, result in enumerate(results, 1):
             yield result
             if self.progress:
@@ -94,14 +95,14 @@ def library_workers(executor: Executor | None, progress: Progress | None) -> Ite
 
 
 def _spread(
-    executor: Executor, work: Callable[[Item], Result], items: Sequence[Item], chunk_size: int
+    executor: Executor, work: Callable[[Item], Result], items: Sequence[Item], chunk_size: int, most_pending: int
 ) -> Iterator[tuple[int, Result]]:
     """Feed the items to the executor in chunks, and yield each item's index and result as its chunk finishes."""
     chunk_starts = iter(range(0, len(items), chunk_size))
     pending: dict[Future[list[Result]], int] = {}  # the index of each chunk's first item
     try:
         while True:
-            for start in islice(chunk_starts, _MOST_PENDING_CHUNKS - len(pending)):
+            for start in islice(chunk_starts, most_pending - len(pending)):
                 future = executor.submit(_work_through, work, items[start : start + chunk_size])
                 pending[future] = start
             if not pending:
@@ -207,3 +208,10 @@ def keep_freed_memory() -> None:
             library = ctypes.CDLL(None)
             library.mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_ARRAY_BYTES)
             library.mallopt(_M_TRIM_THRESHOLD, _KEPT_FREE_BYTES)
+
+
+def return_freed_memory() -> None:
+    """Have glibc give back what `keep_freed_memory` has kept. Between large tasks that costs little time."""
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # Other C libraries may lack `malloc_trim`.
+            ctypes.CDLL(None).malloc_trim(0)

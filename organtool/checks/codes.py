@@ -10,9 +10,8 @@ WARNING = "warning"
 NOTE = "note"
 SEVERITIES = (ERROR, WARNING, NOTE)  # gravest first
 
-# A remedy that is a command starts with these words, and quotes the command whole.
-_RUN = "Run 'organtool "
-_RUN_MARK = f"{_RUN}mark"
+# A remedy that is a command starts so, and quotes the command whole.
+_RUN_MARK = "Run 'organtool mark"
 _MOVE_MARKER = "Move the marker to where the note ends, in a loop editor or in the definition."
 _MOVE_LOOP = "Move the loop's start or end, in a loop editor or in the definition."
 
@@ -141,11 +140,6 @@ class Finding:
     def order(self) -> tuple[int, int, float, str]:
         """The key that sorts findings worst first."""
         return SEVERITIES.index(self.severity), list(CODES).index(self.code), -self.size, self.path
-
-    @property
-    def remedy_is_command(self) -> bool:
-        """Whether the user need only run the command that the remedy quotes."""
-        return self.remedy.startswith(_RUN)
 
     @property
     def remedy_is_mark(self) -> bool:

@@ -1,4 +1,4 @@
-"""`organtool play`: serve the playing page until Ctrl-C."""
+"""`organtool play`: serve the playing page until the user quits."""
 
 import gc
 import sys
@@ -22,9 +22,14 @@ from organtool.page.server import serving
 _WAKE_EVERY_S = 0.25
 
 
+class _QuitError(Exception):
+    """Ends the server as Ctrl-C does, without waiting for the work that is under way."""
+
+
 def play(
     source: Annotated[
-        Path | None, typer.Argument(metavar="[SOURCE]", help="A set. Without one, the page lets you choose.")
+        Path | None,
+        typer.Argument(metavar="[SOURCE]", help="A set, or a folder of takes. Without one, the page lets you choose."),
     ] = None,
     engine: opt.EngineOption = None,
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free one.")] = 0,
@@ -36,23 +41,26 @@ def play(
     no_definition: NoDefinition = False,
     jobs: opt.Jobs = None,
 ) -> None:
-    """Open a page in which to play a set, hear its faults and mend them.
+    """Open a page in which to build an organ, play it, hear its faults and mend them.
 
-    It runs on this computer alone, and never changes the set. Ctrl-C stops it.
+    It runs on this computer alone, and never changes a recording. Ctrl-C stops it.
     """
     first_set = Source(source, definition=definition, use_definition=not no_definition) if source else None
     gc.enable()  # The command line starts without the collector, but a server may run for hours.
     with (
-        suppress(KeyboardInterrupt),
+        suppress(KeyboardInterrupt, _QuitError),
         processes(jobs) as executor,
-        serving(first_set, Workers(executor), engine=engine, port=port, memory_mb=memory_mb) as address,
+        serving(first_set, Workers(executor), engine=engine, port=port, memory_mb=memory_mb) as (address, quitting),
     ):
         say(f"The page is at {address}")
-        say("Leave this window open while you play. Ctrl-C stops it.")
+        say("Leave this window open while you work. Quit in the page, or Ctrl-C here, stops it.")
         sys.stdout.flush()
         if not no_browser:
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[str(address)], daemon=True).start()
-        while True:
+        while not quitting.is_set():
             time.sleep(_WAKE_EVERY_S)
+        # The page is still to get its answer.
+        time.sleep(_WAKE_EVERY_S)
+        raise _QuitError
     say("Stopped. Your choices are kept.")

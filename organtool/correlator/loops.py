@@ -11,6 +11,7 @@ the seam's mismatch. `mender/loops.py` decides which of the loops to keep.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,9 @@ _ENDS_PER_START = 5
 _TRIED_LENGTHS = 120
 # Only the best end in each block of this length is kept, or a start's best ends would be neighbouring periods.
 _END_BLOCK_S = 0.03
-# The ends span seconds, so only this many starts are transformed at once, to bound the memory.
-_STARTS_PER_BATCH = 8
+# The ends span seconds. To bound the memory, only so many starts are correlated at once, and so many transformed.
+_STARTS_PER_ROUND = 16
+_STARTS_PER_BATCH = 4
 # With fewer frames than this on each side of a seam, there is too little to compare.
 _SHORTEST_HALF_WINDOW_FRAMES = 8
 
@@ -125,7 +127,7 @@ class _SeamSearch:
         round_starts = np.stack([excerpt(self.audio, start - half, start + half) for start in tried_starts], axis=1)
         round_ends = excerpt(self.audio, self.ends.start - half, self.ends.stop + half - 1)
 
-        correlations = correlate(round_starts, round_ends, self._weights, batch=_STARTS_PER_BATCH)  # (starts, ends)
+        correlations = self._each_correlation(round_starts, round_ends)
         start_energies = np.einsum("cpn,cpn->pn", round_starts, round_starts) @ self._weights
         start_levels = np.sqrt(start_energies + TINY)  # (starts,)
         end_levels = np.sqrt(energy(round_ends, self._weights)).astype(np.float32)  # (ends,)
@@ -137,6 +139,12 @@ class _SeamSearch:
             for length, cost in self._cheapest_lengths_from(start, ratios).items():
                 cost_by_length[length] = min(cost, cost_by_length.get(length, math.inf))
         return sorted(cost_by_length, key=lambda length: cost_by_length[length])[:_TRIED_LENGTHS]
+
+    def _each_correlation(self, round_starts: Audio, round_ends: Audio) -> Iterator[Floats]:
+        """Yield the correlation of each start with every end."""
+        for first in range(0, round_starts.shape[1], _STARTS_PER_ROUND):
+            some_starts = round_starts[:, first : first + _STARTS_PER_ROUND]
+            yield from correlate(some_starts, round_ends, self._weights, batch=_STARTS_PER_BATCH)
 
     def _cheapest_lengths_from(self, start: int, ratios: Floats) -> dict[int, float]:
         """Give the cost of the best few lengths from one start, whose difference ratios are shaped (ends,)."""

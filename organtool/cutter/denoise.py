@@ -42,7 +42,8 @@ _SMOOTHED_BINS = 9
 _LINE_RATIO = 1.35
 # A frame's gain depends on the audio within six windows of it, through all the patches.
 _MARGIN_WINDOWS = 6
-_PIECE_WINDOWS = 80
+# This holds a whole number of any window. A shorter piece saves memory, but its margins cost more time.
+_PIECE_FRAMES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -90,16 +91,15 @@ def without_noise(audio: Audio, noise: Noise, period_frames: float = 0) -> Audio
     if window_frames < _LEAST_PERIODS * period_frames:
         window_frames *= 2
     # A long note is cleaned in pieces, which bounds the memory. Their margins make the result the same.
-    piece_frames = _PIECE_WINDOWS * window_frames
     margin_frames = _MARGIN_WINDOWS * window_frames
     result = np.empty_like(audio)
-    for start in range(0, audio.shape[1], piece_frames):
+    for start in range(0, audio.shape[1], _PIECE_FRAMES):
         first = max(start - margin_frames, 0)
-        piece = audio[:, first : start + piece_frames + margin_frames]
+        piece = audio[:, first : start + _PIECE_FRAMES + margin_frames]
         spectra = analyse(piece, window_frames)
         spectra *= _gains(power_of(spectra) / noise.powers[window_frames])
         made = synthesise(spectra, piece.shape[1])
-        result[:, start : start + piece_frames] = made[:, start - first :][:, :piece_frames]
+        result[:, start : start + _PIECE_FRAMES] = made[:, start - first :][:, :_PIECE_FRAMES]
     return result
 
 

@@ -1,6 +1,7 @@
 """Write loops, a release marker and a pitch into a WAV or WavPack file. Its audio and other chunks stay as they are."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from organtool.editor.wavpack import stored_wav, with_stored_ends
 from organtool.errors import InputError
@@ -15,6 +16,13 @@ _NS_PER_S = 10**9
 # A cue's id has four bytes.
 _CUE_IDS = 2**32
 _MOST_GRANDORGUE_CHANNELS = 2
+
+
+class Blend(NamedTuple):
+    """A crossfade in the audio, from the last frames of a loop into those before its start."""
+
+    loop: Loop
+    frames: int
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ Audio is shaped (channels, frames) throughout.
 """
 
 import io
+from collections.abc import Sequence
 
 import numpy as np
 
 from organtool.arrays import Audio, Floats
-from organtool.editor.marks import Marks, can_hold_marks, chunk, with_marks
+from organtool.editor.marks import Blend, Marks, can_hold_marks, chunk, with_marks
 from organtool.editor.tags import is_tag_chunk, tag_chunks
 from organtool.editor.wavpack import stored_wav
 from organtool.loader.audio import riff, wavpack_blocks
@@ -26,23 +27,26 @@ _REFUSED_SAMPLES = ((PCM, 4), (FLOAT, 8))
 _TINY_ENERGY = 1e-20
 
 
-def marked(original: bytes, marks: Marks, crossfade_frames: int = 0) -> bytes:
+def marked(original: bytes, marks: Marks, blends: Sequence[Blend] = ()) -> bytes:
     """Return the content of a file with these marks, in a form that GrandOrgue loads wherever that loses nothing.
 
-    A format that cannot hold marks becomes WAV, with its tags. A crossfade of `crossfade_frames` goes on the end of
-    each new loop. It needs plain samples, so it leaves a WavPack file unpacked.
+    A format that cannot hold marks becomes WAV, with its tags. `blends` need plain samples, so they leave a WavPack
+    file unpacked.
     """
     data = memoryview(original)
     recording = open_recording("", data)
     if can_hold_marks(data):
-        original = _with_usable_samples(data, recording, must_unpack=bool(crossfade_frames)) or original
+        original = _with_usable_samples(data, recording, must_unpack=bool(blends)) or original
     else:
         original = _as_wav(data, recording)
 
     result = with_marks(original, marks, for_grandorgue=True)
-    if crossfade_frames:
-        return _with_crossfades(result, marks.loops or (), crossfade_frames)
-    return result
+    return _with_blends(result, blends) if blends else result
+
+
+def blends_of_each(loops: Sequence[Loop] | None, frames: int) -> tuple[Blend, ...]:
+    """A blend of the same length for each of these loops, or none where that length is 0."""
+    return tuple(Blend(loop, frames) for loop in loops or () if frames)
 
 
 def _sample_format(found: list[riff.Chunk]) -> SampleFormat:
@@ -144,15 +148,15 @@ def _is_needlessly_wide(recording: Recording, found: list[riff.Chunk]) -> bool:
     return riff.first_chunk(found, riff.AUDIO).body == _encoded(audio, sample_format)
 
 
-def _with_crossfades(wav: bytes, loops: tuple[Loop, ...], crossfade_frames: int) -> bytes:
-    """Return a plain WAV file with the end of each loop crossfaded. Each crossfade is made from the unchanged audio."""
+def _with_blends(wav: bytes, blends: Sequence[Blend]) -> bytes:
+    """Return a plain WAV file with these blends in its audio. Each is made from the unchanged audio."""
     found = list(riff.chunks(memoryview(wav)))
     recording = open_recording("", memoryview(wav))
     sample_format = _sample_format(found)
     audio_offset = riff.first_chunk(found, riff.AUDIO).start
 
     stream = io.BytesIO(wav)
-    for start, end in loops:
+    for (start, end), crossfade_frames in blends:
         fade_start = end + 1 - crossfade_frames
         ending = recording.read(fade_start, end + 1)
         before_start = recording.read(start - crossfade_frames, start)

@@ -30,12 +30,15 @@ class Label:
     is_spare: bool = False  # It is a note, but another take of its key is to be used.
     is_skipped: bool = False  # It is no note.
     is_silence: bool = False  # The noise is to be learned from it.
+    guessed_key: int | None = None  # It is written as in C2?, for the reader's sake, and binds nothing.
 
     @property
     def text(self) -> str:
         """The words that give this label."""
         words = {SKIP: self.is_skipped, SILENCE: self.is_silence, SHORT: self.is_short, SPARE: self.is_spare}
         key = [] if self.key is None else [key_name(self.key)]
+        if self.key is None and self.guessed_key is not None:
+            key = [f"{key_name(self.guessed_key)}?"]
         return " ".join([*key, *(word for word, is_said in words.items() if is_said)])
 
 
@@ -88,6 +91,9 @@ def _label(match: re.Match[str]) -> tuple[Label, str]:
     start_s = _seconds(match["start"])
     stop_s = _seconds(match["stop"] or match["start"])
     words = re.findall(r"[^\s,;()]+", match["text"])
+    guesses = {word: key_in(word.removesuffix("?")) for word in words if word.endswith("?")}
+    guessed_key = next((key for key in guesses.values() if key is not None), None)
+    words = [word for word in words if guesses.get(word) is None]
     said = {word.lower() for word in words}
     others = [word for word in words if word.lower() not in {SHORT, SPARE, *_SKIP_WORDS, *_SILENCE_WORDS}]
     key = next((key for key in map(key_in, others) if key is not None), None)
@@ -100,6 +106,7 @@ def _label(match: re.Match[str]) -> tuple[Label, str]:
         # After a key, a word like "knock" is only a remark.
         is_skipped=SKIP in said or (key is None and not said.isdisjoint(_SKIP_WORDS)),
         is_silence=key is None and not said.isdisjoint(_SILENCE_WORDS),
+        guessed_key=guessed_key,
     )
     if others and key is None and not label.is_skipped and not label.is_silence:
         return label, f"'{' '.join(others)}' is no key such as C2 or 36, so the note's pitch names it"

@@ -10,11 +10,12 @@ from organtool.measures.hearing import Ear, Heard
 from organtool.measures.positions import Draw, draw_by_risk
 from organtool.player.crossfade import KeyOff
 
-# The first draw is enough for most joints. The second is heard where the risks have foretold the dips badly.
-_DRAW_SIZES = (16, 48)
-# A draw is enough if the standard error of its dip is within this share, plus this margin. A quarter of the true mean
-# is then about four standard errors away.
-_ERROR_SHARE = 0.06
+# The first draw is enough for most joints. The second is added where the risks have foretold the dips badly.
+_FIRST_DRAW = 16
+_SECOND_DRAW = 32
+# The first is enough if the standard error of its dip is within this share, plus this margin. A quarter of the true
+# mean is then nearly four standard errors away.
+_ERROR_SHARE = 0.065
 _ERROR_MARGIN_PERCENT = 0.005
 
 
@@ -27,15 +28,19 @@ class Listening(NamedTuple):
 
 def listen(ear: Ear, pool: Ints, risks: Floats, play: Callable[[Ints], Sequence[KeyOff]]) -> Listening:
     """Hear key-offs that are drawn from a pool by their `risks`. `play` makes the key-offs at some positions."""
-    for count in _DRAW_SIZES:
-        draw = draw_by_risk(pool, risks, count)
-        each_heard = ear.hear_each(play(draw.positions))
-        mean = Heard.mean_of(each_heard, draw.shares)
-        dips = np.array([heard.dip_percent for heard in each_heard])
-        if _standard_error(dips, draw) <= _ERROR_SHARE * mean.dip_percent + _ERROR_MARGIN_PERCENT:
-            break
+    draw = draw_by_risk(pool, risks, _FIRST_DRAW)
+    each_heard = ear.hear_each(play(draw.positions))
+    positions = draw.positions
+    shares = draw.shares
+    dips = np.array([heard.dip_percent for heard in each_heard])
+    if _standard_error(dips, draw) > _ERROR_SHARE * (dips @ shares) + _ERROR_MARGIN_PERCENT:
+        second = draw_by_risk(pool, risks, _SECOND_DRAW)
+        each_heard += ear.hear_each(play(second.positions))
+        positions = np.append(positions, second.positions)
+        # Each draw stands for the whole pool, and counts by its size.
+        shares = np.append(_FIRST_DRAW * shares, _SECOND_DRAW * second.shares)
     roughest = np.argmax([heard.roughness_percent for heard in each_heard])
-    return Listening(mean, roughest_position=int(draw.positions[roughest]))
+    return Listening(Heard.mean_of(each_heard, shares), roughest_position=int(positions[roughest]))
 
 
 def _standard_error(dips: Floats, draw: Draw) -> float:

@@ -129,6 +129,14 @@ def choose_loops(sustain: Sustain, most: int) -> list[Seam]:
     return faultless_first[:1]
 
 
+def seams_to_choose_from(sustain: Sustain) -> list[Seam]:
+    """Find many loops of all lengths, best first, for a user who wants another."""
+    if not sustain.is_long_enough:
+        return []
+    sustain = sustain.clear_stretch() or sustain
+    return _seams_between_zones(sustain, _WIDE_ZONE_SHARE, _LONGEST_WIDE_ZONE_S)
+
+
 def replace_loop(sustain: Sustain, loop: Loop) -> Seam | None:
     """Find a loop to replace a bad one: a clean one near where its maker put it, or else the best of the sustain."""
     nearby = [
@@ -209,10 +217,11 @@ def _clean_and_distinct(sustain: Sustain, seams: list[Seam], most: int) -> list[
 def _is_worth_adding(seam: Seam, chosen: list[Seam], rate: int) -> bool:
     """Tell whether a seam is about as good as the first that was chosen, and lies apart from all of them."""
     worst_allowed_db = max(chosen[0].mismatch_db + _LIKE_THE_FIRST_DB, _VERY_GOOD_DB)
-    return seam.mismatch_db <= worst_allowed_db and all(_are_distinct(seam.loop, other.loop, rate) for other in chosen)
+    return seam.mismatch_db <= worst_allowed_db and all(are_distinct(seam.loop, other.loop, rate) for other in chosen)
 
 
-def _are_distinct(loop: Loop, other: Loop, rate: int) -> bool:
+def are_distinct(loop: Loop, other: Loop, rate: int) -> bool:
+    """Tell whether two loops differ enough, at both ends, for one to add variety to the other."""
     starts_apart = abs(loop[0] - other[0])
     ends_apart = abs(loop[1] - other[1])
     return min(starts_apart, ends_apart) > _DISTINCT_S * rate

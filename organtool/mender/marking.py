@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from organtool.arrays import Audio
 from organtool.correlator.cut_end import find_stop_before_cut
 from organtool.correlator.fits import Fits
-from organtool.correlator.kinds import Sound, classify, release_pitch
+from organtool.correlator.kinds import Sound, SoundKind, classify, release_pitch
 from organtool.correlator.loops import Seam
 from organtool.correlator.ncc import mismatch_db
 from organtool.correlator.note_end import find_note_end
@@ -116,6 +116,23 @@ def find_marks(recording: Recording, wanted: MarkRequest) -> Marking:
     return marking
 
 
+def find_sustain(recording: Recording, marker_frame: int | None) -> Sustain:
+    """Find the stretch in which a note's loops may lie, before a release that starts at `marker_frame`.
+
+    A user may loop what `find_marks` would leave alone. Such a sound is taken as it is, from its first loop on.
+    """
+    audio = recording.read()
+    sound = classify(audio, recording.rate)
+    period_frames = recording.rate / sound.pitch.hz if sound.pitch else None
+    if period_frames and sound.shape and sound.kind is SoundKind.HELD_NOTE:
+        note = _Note(recording, audio, sound.shape, period_frames)
+        steady, _has_end = _steady_frames(note, MarkRequest())
+        return _sustain_before_marker(note, steady, marker_frame)
+    stop_frame = marker_frame or recording.frames
+    start_frame = min((start for start, _ in recording.loops), default=stop_frame // 4)
+    return Sustain(audio, recording.rate, period_frames, start_frame=start_frame, stop_frame=stop_frame)
+
+
 def _wants_marker(recording: Recording, wanted: MarkRequest) -> bool:
     return wanted.may_have_marker and (recording.marker_frame is None or wanted.new_marker)
 
@@ -180,7 +197,7 @@ def _mark_held_note(note: _Note, wanted: MarkRequest) -> Marking:
     if loops and marker_frame is not None and marker_frame != recording.marker_frame:
         last_loop_end = max(end for _, end in loops)
         if last_loop_end >= marker_frame:
-            marking.doubts.append("its loops run past the note's end, so the marker is late: --repair moves both")
+            marking.doubts.append("its loops run past the note's end, so the marker is late; --repair moves both")
             marker_frame = min(last_loop_end + 1, recording.frames - 1)
 
     marking.marks = _changed_marks(recording, loops, marker_frame)

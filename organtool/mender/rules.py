@@ -22,6 +22,7 @@ from organtool.mender.for_tables import better_marker
 from organtool.mender.obstacles import Obstacle
 from organtool.player.grandorgue_fade import LONGEST_FADE_MS
 from organtool.settings import Settings
+from organtool.sounds import Tail
 
 # A marker may go one period later, which lets the release start at any phase. These bounds leave a top pipe some
 # markers to choose from, and keep a bass pipe from losing much of its release.
@@ -67,7 +68,7 @@ class Rules:
         if audio.release.file.name in self.pinned_files:
             return Movable(joints, earliest_frame=marker, latest_frame=marker)
         earliest = max(marker - self._most_frames(audio), _first_frame_after_loops(linked, audio))
-        latest = min(marker + self._most_later_frames(audio), _last_marker_frame(audio))
+        latest = min(marker + self._most_later_frames(audio), last_marker_frame(audio.whole_tail))
         return Movable(joints, earliest_frame=min(earliest, marker), latest_frame=max(latest, marker))
 
     def _most_frames(self, audio: JointAudio) -> int:
@@ -160,11 +161,15 @@ class Rules:
 
     # Changes by hand. The user may pass `Limits.max_move_s`, move a marker again, and replace the maker's fade.
 
+    def nearest_allowed_marker(self, linked: LinkedReleases, audio: JointAudio, marker_frame: int) -> int:
+        """The frame nearest to `marker_frame` that lies in the range which the user may choose from."""
+        return max(min(marker_frame, last_marker_frame(audio.whole_tail)), _first_marker_frame(linked, audio))
+
     def chosen_marker_obstacle(self, linked: LinkedReleases, audio: JointAudio, marker_frame: int) -> Obstacle | None:
         """Why the user cannot have this marker."""
         tail = audio.whole_tail
-        earliest = max(_first_frame_after_loops(linked, audio), tail.first_frame)
-        if not earliest <= marker_frame <= _last_marker_frame(audio):
+        earliest = _first_marker_frame(linked, audio)
+        if not earliest <= marker_frame <= last_marker_frame(audio.whole_tail):
             # Both times are rounded inwards, so that the user can give either of them.
             return obstacles.MarkerOutOfRange(
                 earliest_ms=math.ceil(1000 * earliest / tail.rate),
@@ -186,8 +191,12 @@ def _first_frame_after_loops(linked: LinkedReleases, audio: JointAudio) -> int:
     return max(audio.earliest_marker_frame, linked.defined_loop_ends[audio.release.file] + 1)
 
 
-def _last_marker_frame(audio: JointAudio) -> int:
-    tail = audio.whole_tail
+def _first_marker_frame(linked: LinkedReleases, audio: JointAudio) -> int:
+    return max(_first_frame_after_loops(linked, audio), audio.whole_tail.first_frame)
+
+
+def last_marker_frame(tail: Tail) -> int:
+    """The latest frame to which the marker of a whole release may be moved."""
     return tail.end_frame - tail.rate * _SHORTEST_TAIL_MS // 1000
 
 

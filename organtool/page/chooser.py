@@ -6,10 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from organtool.errors import UsageError
+from organtool.loader.audio.formats import AUDIO_SUFFIXES, LOSSY_SUFFIXES
 from organtool.loader.sets.source import SOURCE_SUFFIXES
 
 # The page makes a button of each entry, so a huge folder is cut short. Its other entries can still be typed.
 _MOST_LISTED = 2000
+_USUAL_FOLDERS = ("Desktop", "Documents", "Downloads", "Music")
+# A recorder's card appears in one of these, on Linux and on macOS.
+_FOLDERS_OF_DRIVES = (Path("/media"), Path("/Volumes"))
 
 
 def typed_path(text: str) -> Path:
@@ -33,12 +37,14 @@ def listing(text: str) -> dict[str, Any]:
     path = chosen_source(text or str(Path.cwd()))
     folder = path if path.is_dir() else path.parent
     try:
-        entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".") and _is_offered(entry)]
+        visible = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
     except OSError as error:
         raise UsageError(f"cannot be listed ({error.strerror})", "Choose another folder", str(folder)) from None
+    entries = [entry for entry in visible if _is_offered(entry)]
     entries.sort(key=lambda entry: (entry.is_dir(), entry.name.casefold()))
     return {
         "path": str(folder),
+        "recordings": sum(entry.name.lower().endswith((*AUDIO_SUFFIXES, *LOSSY_SUFFIXES)) for entry in visible),
         "places": [{"name": name, "path": str(place)} for name, place in _places(folder).items()],
         "entries": [
             {"name": entry.name, "path": str(entry), "isFolder": entry.is_dir()} for entry in entries[:_MOST_LISTED]
@@ -49,6 +55,12 @@ def listing(text: str) -> dict[str, Any]:
 def _places(folder: Path) -> dict[str, Path]:
     """The folders that are one click away, by the words on their buttons."""
     places = {"Up": folder.parent, "Home": Path.home()}
+    for name in _USUAL_FOLDERS:
+        if _is_offered(Path.home() / name):
+            places[name] = Path.home() / name
+    for drives in _FOLDERS_OF_DRIVES:
+        if _is_offered(drives):
+            places["Drives"] = drives
     if os.name == "nt":
         for letter in string.ascii_uppercase:
             drive = Path(f"{letter}:/")

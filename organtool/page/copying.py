@@ -7,13 +7,21 @@ from organtool.batch.lock import locked
 from organtool.batch.parallel import Workers
 from organtool.choices import Engine
 from organtool.editor.copy import write_copy
-from organtool.editor.layout import copy_targets
+from organtool.editor.layout import absolute_path, copy_targets
 from organtool.editor.record import earlier_changes
+from organtool.errors import OutputError, UsageError
 from organtool.jobs.fix.run import files_edited_by_fix
+from organtool.jobs.fix.wording import CACHE_ADVICE, COMPRESSION_ADVICE, SETTINGS_ADVICE, other_definitions_line
 from organtool.jobs.mark.run import files_edited_by_mark, with_wav_names
+from organtool.loader.files import File
 from organtool.loader.model import SampleSet
+from organtool.loader.sets.definition_choice import other_definitions
 from organtool.page.decisions import Decision
+from organtool.page.ledger import Ledger
 from organtool.page.wording import counted
+
+# A message names only this many files, and counts the rest.
+_MOST_NAMED = 12
 
 
 def set_location(sample_set: SampleSet, source: Path) -> Path:
@@ -38,10 +46,21 @@ def suggested_folder(location: Path) -> Path:
 
 
 def write_decided_copy(
-    sample_set: SampleSet, decisions: list[Decision], workers: Workers, *, source: Path, engine: Engine, out: Path
+    sample_set: SampleSet, ledger: Ledger, workers: Workers, *, source: Path, engine: Engine, out: Path
 ) -> list[str]:
-    """Write a copy of the set with all these decisions in it. Returns the lines to show the user."""
-    combined = Decision.combined(decisions)
+    """Write a whole copy of the set with all decisions in it, and return what to tell the user.
+
+    Raises `OutputError`, with the files' names, if any could not be copied.
+    """
+    standings, lapsed_files = ledger.look_at_everything()
+    combined = Decision.combined([decision for _, decision in standings if decision])
+    if not combined.has_edits:
+        cause = (
+            f"your choices have lapsed, as {_some_of(lapsed_files)} changed"
+            if lapsed_files
+            else "nothing is changed yet"
+        )
+        raise UsageError(cause, "Accept a proposal, or make a change of your own")
     marked = combined.marked_files(sample_set.pipes)
     changes = combined.changed_releases(sample_set.pipes)
 
@@ -52,6 +71,42 @@ def write_decided_copy(
     record_rows = [*earlier_changes(source), *(change.row() for change in changes)]
     with locked(out):
         problems = write_copy(targets, edited_files, out, record_rows or None, workers.progress)
+    missing = [str(problem).removesuffix(".") for problem in problems] + _vanished_files(sample_set, targets)
+    if missing:
+        cause = f"the copy in {out} is not complete, as it lacks {counted(len(missing), 'file')}"
+        raise OutputError(cause, f"{_some_of(missing, '. ')}. Put that right, and write the copy again")
 
-    summary = f"Wrote the copy in {out}, with {counted(len(edited_files), 'file')} changed."
-    return [summary, *(f"Not copied: {problem}" for problem in problems)]
+    lines = [f"Wrote the copy in {out}, with {counted(len(edited_files), 'file')} changed."]
+    if lapsed_files:
+        lines.append(f"Copied without your choices, which lapsed when the files changed: {_some_of(lapsed_files)}.")
+    return lines + _loading_advice(sample_set, targets, engine)
+
+
+def _vanished_files(sample_set: SampleSet, targets: dict[Path, File]) -> list[str]:
+    """The samples that were there when the set was opened, but have since been removed, and so were not copied."""
+    copied = {absolute_path(file.path) for file in targets.values()}
+    samples = dict.fromkeys(file for pipe in sample_set.pipes for file in pipe.files if file.path)
+    uncopied = [file for file in samples if absolute_path(file.path) not in copied]
+    return [f"{file.name}: is missing" for file in uncopied if not os.path.lexists(file.path)]
+
+
+def _some_of(items: list[str], separator: str = ", ") -> str:
+    listed = separator.join(items[:_MOST_NAMED])
+    return f"{listed}{separator}and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else listed
+
+
+def _loading_advice(sample_set: SampleSet, targets: dict[Path, File], engine: Engine) -> list[str]:
+    """How to start playing the copy."""
+    definition = sample_set.definition
+    if not definition:
+        return [
+            "GrandOrgue cannot load samples without an organ definition. To get one, open this copy here and choose "
+            '"Build an organ".'
+        ]
+    if sample_set.kind != "GrandOrgue":
+        return [CACHE_ADVICE]
+    places = {absolute_path(file.path): target for target, file in targets.items()}
+    lines = [f"In GrandOrgue, choose File > Open and then {places[absolute_path(definition.path)]}"]
+    if engine is Engine.GRANDORGUE and (others := other_definitions(sample_set)):
+        lines.append(other_definitions_line(others))
+    return [*lines, SETTINGS_ADVICE, CACHE_ADVICE, COMPRESSION_ADVICE]

@@ -2,18 +2,18 @@
 
 These types belong to the page. They are made from the results of `mark` and `fix`, and turned back into those when
 the copy is written, so the commands' JSON can change without touching a saved choice. They name files and hold none,
-as they outlast the server. `saved_choices.py` has their form on disk.
+as they outlast the server. `choice_files.py` has their form on disk.
 """
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Self
 
 import xxhash
 
-from organtool.editor.marks import Marks
+from organtool.editor.marks import Blend, Marks
 from organtool.jobs.mark.worker import MarkedFile, MarkTask
 from organtool.loader.files import File
 from organtool.loader.model import Pipe, Release
@@ -36,16 +36,43 @@ class State(StrEnum):
     BY_HAND = "own"
 
 
+class Part(StrEnum):
+    """The parts of a decision, which the user can settle one by one. The values are saved, and sent to the page."""
+
+    LOOPS = "loops"  # with their blends, and the pitch tag that is stored beside them
+    RELEASE = "release"  # its marker and its fade
+
+
 @dataclass(frozen=True)
 class FileMarks:
     """The loops, the release marker and the pitch that one file gets. None leaves what the file has."""
 
-    loops: tuple[Loop, ...] | None
-    marker_frame: int | None
-    drops_marker: bool
-    pitch_note: float | None
-    needs_wav: bool  # the file's format cannot hold the marks
-    doubts: tuple[str, ...]  # why the user should listen to it
+    loops: tuple[Loop, ...] | None = None
+    blends: tuple[Blend, ...] = ()
+    marker_frame: int | None = None
+    drops_marker: bool = False
+    pitch_note: float | None = None
+    needs_wav: bool = False  # the file's format cannot hold the marks or the blends
+    doubts: tuple[str, ...] = ()  # why the user should listen to it
+
+    def edits_part(self, part: Part) -> bool:
+        if part is Part.LOOPS:
+            return self.loops is not None or self.pitch_note is not None
+        return self.marker_frame is not None or self.drops_marker
+
+    @classmethod
+    def joined(cls, *, of_loops: "FileMarks", of_release: "FileMarks") -> "FileMarks | None":
+        """The loops of some marks with the release marker of others, or None if that leaves nothing to write."""
+        sides = [side for side, part in ((of_loops, Part.LOOPS), (of_release, Part.RELEASE)) if side.edits_part(part)]
+        if not sides:
+            return None
+        return replace(
+            of_loops,
+            marker_frame=of_release.marker_frame,
+            drops_marker=of_release.drops_marker,
+            needs_wav=any(side.needs_wav for side in sides),
+            doubts=sides[0].doubts,
+        )
 
     @classmethod
     def of(cls, marked: MarkedFile) -> Self:
@@ -67,7 +94,7 @@ class FileMarks:
             pitch_note=self.pitch_note,
             drops_marker=self.drops_marker,
         )
-        return MarkedFile(MarkTask(file), Marking(marks), needs_wav=self.needs_wav)
+        return MarkedFile(MarkTask(file), Marking(marks), needs_wav=self.needs_wav, blends=self.blends)
 
 
 @dataclass(frozen=True)
@@ -129,6 +156,11 @@ class Decision:
     state: State
     marks: dict[str, FileMarks] = field(default_factory=dict)  # by file name
     changes: dict[str, ReleaseChange] = field(default_factory=dict)  # by `release_key`
+    settled: frozenset[Part] = frozenset(Part)  # In a proposal, the other parts hold what is proposed.
+
+    @classmethod
+    def undecided(cls) -> Self:
+        return cls(State.REJECTED, settled=frozenset())
 
     @classmethod
     def combined(cls, decisions: list["Decision"]) -> Self:
@@ -140,6 +172,53 @@ class Decision:
     @property
     def has_edits(self) -> bool:
         return bool(self.marks or self.changes)
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.open_parts
+
+    @property
+    def open_parts(self) -> list[Part]:
+        return [part for part in Part if part not in self.settled]
+
+    @property
+    def has_open_doubts(self) -> bool:
+        """Whether the user should listen to what is proposed, before it is accepted."""
+        return any(marks.doubts and marks.edits_part(part) for marks in self.marks.values() for part in self.open_parts)
+
+    @property
+    def file_names(self) -> list[str]:
+        """The files that it edits, or whose releases it changes."""
+        return [*self.marks, *(change.file_name for change in self.changes.values())]
+
+    def edits_part(self, part: Part) -> bool:
+        has_marks = any(marks.edits_part(part) for marks in self.marks.values())
+        return has_marks or (part is Part.RELEASE and bool(self.changes))
+
+    def with_part_of(self, other: "Decision", part: Part) -> "Decision":
+        """This decision, with the edits that `other` has for one part."""
+        of_loops, of_release = (other, self) if part is Part.LOOPS else (self, other)
+        marks = {}
+        for name in self.marks | other.marks:
+            loops_side = of_loops.marks.get(name, FileMarks())
+            if joined := FileMarks.joined(of_loops=loops_side, of_release=of_release.marks.get(name, FileMarks())):
+                marks[name] = joined
+        return replace(self, marks=marks, changes=of_release.changes)
+
+    def settling(self, parts: set[Part], state: State) -> "Decision":
+        """This decision with these parts settled too. `state` says how they were, and the whole takes the strongest."""
+        if not self.has_edits:
+            state = State.REJECTED
+        elif State.BY_HAND in (state, self.state):
+            state = State.BY_HAND
+        else:
+            state = State.ACCEPTED
+        return replace(self, state=state, settled=self.settled | parts)
+
+    def reopening(self, part: Part) -> "Decision | None":
+        """This decision with a part open again, which must have no edits. None if nothing settled is left."""
+        settled = self.settled - {part}
+        return replace(self, settled=settled) if settled else None
 
     @cached_property
     def stamp(self) -> str:

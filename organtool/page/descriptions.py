@@ -13,15 +13,16 @@ import numpy as np
 
 from organtool.arrays import Audio
 from organtool.choices import TableFormat
-from organtool.errors import explained
 from organtool.exporter.tables import ENCODERS
 from organtool.joint_audio import JointOpener
 from organtool.loader.audio.recording import Recording
 from organtool.loader.files import File
 from organtool.loader.model import Attack, Pipe, Release
 from organtool.loader.reader import Reader, release_span
+from organtool.mender.rules import last_marker_frame
 from organtool.page.decisions import Decision
 from organtool.page.groups import Group
+from organtool.page.wording import page_error
 from organtool.player.grandorgue import GrandOrgue
 from organtool.player.grandorgue_fade import BUFFER_FRAMES, fade_out_ms, release_level
 from organtool.sampler.rules import (
@@ -76,9 +77,9 @@ def describe(
     try:
         description = describer.describe_pipe(is_tremulant)
     except Exception as error:
-        return Described({"problem": explained(error, pipe.files[0].name)}, {})
+        return Described({"problem": page_error(error, pipe.files[0].name)}, {})
     if decision:
-        # A decision leaves the audio alone, and the page has that from the pipe as it is.
+        # Most decisions leave the audio alone, and the page has that from the pipe as it is.
         return Described(description, {})
     return Described(description, {file: sound_bytes(audio) for file, audio in reader.audio.items()})
 
@@ -135,6 +136,7 @@ class _Describer:
             "rate": ending.tail.rate,
             "markerFrame": ending.tail.marker_frame,
             "earliestMarkerFrame": ending.joint.earliest_marker_frame if ending.joint else 0,
+            "latestMarkerFrame": last_marker_frame(ending.tail),
             "endFrame": ending.tail.end_frame,
             "maxHoldMs": release.max_hold_ms,
             "tableBase64": base64.b64encode(ENCODERS[TableFormat.BINARY](table)).decode() if table else None,

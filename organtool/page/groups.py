@@ -33,6 +33,10 @@ class Group:
     engine: Engine
     fixes: EarlierFixes  # of the whole set
 
+    @property
+    def file_names(self) -> set[str]:
+        return {file.name for pipe in self.sample_set.pipes for file in pipe.files}
+
     def plan(self, decision: Decision | None = None) -> Plan:
         """The group's joints, with the cue points and fades that the decision would put in the definition."""
         sample_set = self.sample_set
@@ -72,7 +76,7 @@ def find_groups(sample_set: SampleSet, source: Path, engine: Engine) -> list[Gro
     for numbers in _linked_pipe_numbers(sample_set.pipes):
         pipes = [sample_set.pipes[number] for number in numbers]
         subset = SampleSet(sample_set.name, sample_set.kind, pipes, sample_set.definition)
-        groups.append(Group(_group_key(pipes), numbers, sample_set=subset, source=source, engine=engine, fixes=fixes))
+        groups.append(Group(group_key(pipes), numbers, sample_set=subset, source=source, engine=engine, fixes=fixes))
     return groups
 
 
@@ -99,13 +103,13 @@ def _linked_pipe_numbers(pipes: list[Pipe]) -> Iterator[list[int]]:
         yield sorted(linked)
 
 
-def _group_key(pipes: list[Pipe]) -> str:
+def group_key(pipes: list[Pipe]) -> str:
     """A digest of all that a decision rests on: the files, and the definition's markers, fades and loops.
 
     Saved choices are found by it. Any change to what is digested, or to its spelling, loses them.
     """
     files = {file for pipe in pipes for file in pipe.files}
-    facts: set[object] = {(file.name, _file_version(file)) for file in files}
+    facts: set[object] = {(file.name, file_version(file)) for file in files}
     for pipe in pipes:
         facts |= {(release.file.name, release.marker_frame, release.fade_ms, pipe.fade_ms) for release in pipe.releases}
         facts |= {(attack.file.name, attack.loops) for attack in pipe.attacks}
@@ -113,7 +117,7 @@ def _group_key(pipes: list[Pipe]) -> str:
     return xxhash.xxh3_64_hexdigest(spelled_out.encode())
 
 
-def _file_version(file: File) -> tuple[int, int] | None:
+def file_version(file: File) -> tuple[int, int] | None:
     """A file's size, with its checksum in a package or its time on disk. It is None for a missing file."""
     if file.member:
         return file.member.file_size, file.member.CRC

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from typing import Any
 
+from organtool.loader.files import File
 from organtool.loader.model import Pipe, SampleSet
+from organtool.loader.sets.stop_names import UNISON, harmonic_number
 from organtool.sampler.keyboards import Keyboard, is_only_noises, keyboards, score_of, shifted_into_compass
 from organtool.song import passage
 from organtool.views.organ_map import map_document
@@ -32,6 +34,28 @@ class Ranks:
         for name, keyboard in self._keyboards.items():
             ranks[name] = {key: [self._number(pipe)] for key, pipe in keyboard.items()}
         return map_document(ranks)
+
+    def listed(self) -> list[dict[str, Any]]:
+        """The pipes for the page's list, each with its place. Of those that play the same files, one stands for all."""
+        places = [(pipe, name, key) for name, keyboard in self._keyboards.items() for key, pipe in keyboard.items()]
+
+        def distance_from_home(place: tuple[Pipe, str, int]) -> tuple[bool, float]:
+            pipe, name, key = place
+            return (name, key) != (pipe.place.rank, pipe.place.key), abs(pipe.cents)
+
+        by_files: dict[tuple[File, ...], dict[str, Any]] = {}
+        for pipe, name, key in sorted(places, key=distance_from_home):
+            by_files.setdefault(tuple(pipe.files), {"pipe": self._number(pipe), "rank": name, "key": key})
+        return sorted(by_files.values(), key=lambda place: place["pipe"])
+
+    def first_row_to_draw(self) -> int:
+        """The row of the rank that sounds when the set opens: the first 8' rank with the most keys, if there is one."""
+        names = list(self._keyboards)
+
+        def suitability(row: int) -> tuple[bool, int]:
+            return harmonic_number(names[row]) == UNISON, len(self._keyboards[names[row]])
+
+        return max(range(len(names)), key=suitability, default=0)
 
     def passage(self, rows: list[int], rate: int) -> list[dict[str, Any]]:
         """The strikes of the built-in passage on these rows of the map, as `render` makes them."""

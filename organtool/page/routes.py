@@ -1,30 +1,35 @@
-"""The requests that the page may make. static/api.js has a function for each.
+"""The requests that the page may make. static/api.js and static/takes-api.js have a function for each.
 
-Only choosing a set and writing the copy take a path. Everything else is named by its number.
+Only opening, building and writing the copy take a path. Everything else is named by its number.
 """
 
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from flask import Blueprint, Response, abort, request
 from werkzeug.exceptions import HTTPException
 
 from organtool import limits
 from organtool.batch.plan import Source
-from organtool.errors import explained
+from organtool.page.accept_all import Scope
 from organtool.page.chooser import chosen_source, listing, typed_path
+from organtool.page.decisions import Part
+from organtool.page.loops import Action, LoopEdit
 from organtool.page.open_set import Document, OpenSet, Version
 from organtool.page.proposals import HandEdit
+from organtool.page.sent import item_or_404, required, sent, sent_choice, sent_path
 from organtool.page.static_files import media_type, static_files
+from organtool.page.takes.corrections import Correction, Role
+from organtool.page.wording import page_error
 from organtool.page.workspace import Workspace
 from organtool.sampler.rules import MOST_LIVE_VOICES
 from organtool.views.pages import page
 
-Value = TypeVar("Value")
-
 _SET = "/sets/<int:serial>"
 _PIPE = f"{_SET}/pipes/<int:pipe_number>"
 _PIPE_VERSION = f"{_PIPE}/<any({', '.join(Version)}):version>"
+_TAKES = "/takes/<int:serial>"
+_STOP = f"{_TAKES}/<int:revision>/stops/<int:stop_number>"
+_NOTE = f"{_STOP}/notes/<int:note_number>"
 
 
 def routes(workspace: Workspace) -> Blueprint:
@@ -32,9 +37,10 @@ def routes(workspace: Workspace) -> Blueprint:
     site = Blueprint("page", __name__)
     site.register_error_handler(Exception, _answer_error)
     _add_page_routes(site)
-    _add_chooser_routes(site, workspace)
+    _add_workspace_routes(site, workspace)
     _add_set_routes(site, workspace)
     _add_pipe_routes(site, workspace)
+    _add_takes_routes(site, workspace)
     return site
 
 
@@ -42,7 +48,11 @@ def _answer_error(error: Exception) -> Any:
     """Put an error in words for the user. A damaged file, say, is no fault of the request, so its status is 200."""
     if isinstance(error, HTTPException):
         return error
-    return {"error": explained(error)}
+    return {"error": page_error(error)}
+
+
+def _audio(data: bytes) -> Response:
+    return Response(data, mimetype="application/octet-stream")
 
 
 def _add_page_routes(site: Blueprint) -> None:
@@ -59,25 +69,39 @@ def _add_page_routes(site: Blueprint) -> None:
         return Response(served_files[address].read_bytes(), mimetype=media_type(address))
 
 
-def _add_chooser_routes(site: Blueprint, workspace: Workspace) -> None:
+def _add_workspace_routes(site: Blueprint, workspace: Workspace) -> None:
     @site.get("/overview")
     def overview() -> Document:
+        takes = workspace.open_takes
         return {
             "serial": workspace.serial,
             "limits": {"memoryMb": workspace.memory_mb, "mostVoices": MOST_LIVE_VOICES},
             "set": workspace.open_set.overview() if workspace.open_set else None,
+            "takes": takes and {"name": takes.folder.name, "path": str(takes.folder), **takes.status()},
+            "question": workspace.question,
         }
 
     @site.post("/folder")
     def list_folder() -> Document:
-        return listing(_sent_path())
+        return listing(sent_path())
 
     @site.post("/open")
-    def open_set() -> Document:
-        if _sent("demo", bool):
-            workspace.open(None)
+    def open_something() -> Document:
+        if sent("demo", bool):
+            workspace.open_demo()
+        elif sent("again", bool):
+            workspace.reopen()
+        elif sent("asTakes", bool):
+            workspace.open_as_takes(chosen_source(sent_path()))
         else:
-            workspace.open(Source(chosen_source(_sent_path())))
+            uses_definition = not sent("asSamples", bool)
+            path = chosen_source(sent_path())
+            workspace.open(Source(path, definition=sent("definition", str), use_definition=uses_definition))
+        return {"question": workspace.question}
+
+    @site.post("/quit")
+    def quit_organtool() -> Document:
+        workspace.quitting.set()
         return {}
 
 
@@ -89,8 +113,8 @@ def _add_set_routes(site: Blueprint, workspace: Workspace) -> None:
     @site.get(f"{_SET}/sounds/<int:sound_id>")
     def sound(serial: int, sound_id: int) -> Response:
         instrument = workspace.set_with_serial(serial).instrument
-        _item_or_404(instrument.files, sound_id)
-        return Response(instrument.sound(sound_id), mimetype="application/octet-stream")
+        item_or_404(instrument.sources, sound_id)
+        return _audio(instrument.sound(sound_id))
 
     @site.get(f"{_SET}/passage")
     def passage(serial: int) -> Document:
@@ -107,19 +131,25 @@ def _add_set_routes(site: Blueprint, workspace: Workspace) -> None:
 
     @site.post(f"{_SET}/accept-all")
     def accept_all(serial: int) -> Document:
-        workspace.set_with_serial(serial).start_accepting_all(only_unmarked=bool(_sent("onlyUnmarked", bool)))
+        scope = Scope(only_unmarked=bool(sent("onlyUnmarked", bool)), only_doubtful=bool(sent("onlyDoubtful", bool)))
+        workspace.set_with_serial(serial).start_accepting_all(scope)
         return {}
 
     @site.post(f"{_SET}/copy")
     def write_copy(serial: int) -> Document:
-        workspace.set_with_serial(serial).start_writing_copy(typed_path(_sent_path()))
+        workspace.set_with_serial(serial).start_writing_copy(typed_path(sent_path()))
+        return {}
+
+    @site.post(f"{_SET}/cancel")
+    def cancel(serial: int) -> Document:
+        workspace.set_with_serial(serial).background.cancel_task()
         return {}
 
 
 def _add_pipe_routes(site: Blueprint, workspace: Workspace) -> None:
     def set_with_pipe(serial: int, pipe_number: int) -> OpenSet:
         open_set = workspace.set_with_serial(serial)
-        _item_or_404(open_set.sample_set.pipes, pipe_number)
+        item_or_404(open_set.sample_set.pipes, pipe_number)
         return open_set
 
     @site.get(_PIPE_VERSION)
@@ -131,45 +161,94 @@ def _add_pipe_routes(site: Blueprint, workspace: Workspace) -> None:
     def details(serial: int, pipe_number: int, version: str) -> Document:
         return set_with_pipe(serial, pipe_number).details(pipe_number, Version(version))
 
+    @site.get(f"{_PIPE_VERSION}/loops/<int:attack_number>")
+    def loop_choices(serial: int, pipe_number: int, version: str, attack_number: int) -> Document:
+        open_set = set_with_pipe(serial, pipe_number)
+        attack = item_or_404(open_set.sample_set.pipes[pipe_number].attacks, attack_number)
+        return open_set.loop_choices(pipe_number, Version(version), attack)
+
     @site.post(f"{_PIPE}/accept")
     def accept(serial: int, pipe_number: int) -> Document:
-        set_with_pipe(serial, pipe_number).accept(pipe_number)
+        set_with_pipe(serial, pipe_number).accept(pipe_number, sent_choice("part", Part))
         return {}
 
     @site.post(f"{_PIPE}/reject")
     def reject(serial: int, pipe_number: int) -> Document:
-        set_with_pipe(serial, pipe_number).reject(pipe_number)
+        set_with_pipe(serial, pipe_number).reject(pipe_number, sent_choice("part", Part))
+        return {}
+
+    @site.post(f"{_PIPE}/reopen")
+    def reopen(serial: int, pipe_number: int) -> Document:
+        set_with_pipe(serial, pipe_number).reopen(pipe_number, required(sent_choice("part", Part)))
         return {}
 
     @site.post(f"{_PIPE_VERSION}/edit")
     def edit_by_hand(serial: int, pipe_number: int, version: str) -> Document:
         open_set = set_with_pipe(serial, pipe_number)
         edit = HandEdit(
-            release=_item_or_404(open_set.sample_set.pipes[pipe_number].releases, _sent("release", int)),
-            marker_frame=_sent("markerFrame", int),
-            fade_ms=_sent("fadeMs", int),
+            release=item_or_404(open_set.sample_set.pipes[pipe_number].releases, sent("release", int)),
+            marker_frame=sent("markerFrame", int),
+            fade_ms=sent("fadeMs", int),
+            is_dragged=bool(sent("isDragged", bool)),
         )
         open_set.edit_by_hand(pipe_number, Version(version), edit)
         return {}
 
-
-def _item_or_404(items: Sequence[Value], number: int | None) -> Value:
-    if number is None or not 0 <= number < len(items):
-        abort(404)
-    return items[number]
-
-
-def _sent(name: str, kind: type[Value]) -> Value | None:
-    """A field of the request's JSON, or None if it is absent. A value of another type is refused."""
-    body = request.get_json()
-    if not isinstance(body, dict):
-        abort(400)
-    value = body.get(name)
-    # `isinstance` would let `true` pass for a number.
-    if value is not None and type(value) is not kind:
-        abort(400)
-    return value
+    @site.post(f"{_PIPE_VERSION}/loops/<int:attack_number>")
+    def edit_loops(serial: int, pipe_number: int, version: str, attack_number: int) -> Document:
+        open_set = set_with_pipe(serial, pipe_number)
+        edit = LoopEdit(
+            attack=item_or_404(open_set.sample_set.pipes[pipe_number].attacks, attack_number),
+            action=required(sent_choice("action", Action)),
+            loop=(required(sent("first", int)), required(sent("last", int))),
+            to_frame=sent("toFrame", int) or 0,
+            reach_frames=sent("reachFrames", int),
+        )
+        open_set.edit_loops(pipe_number, Version(version), edit)
+        return {}
 
 
-def _sent_path() -> str:
-    return _sent("path", str) or ""
+def _add_takes_routes(site: Blueprint, workspace: Workspace) -> None:
+    @site.get(f"{_TAKES}/status")
+    def takes_status(serial: int) -> Document:
+        return workspace.takes_with_serial(serial).status()
+
+    @site.get(f"{_TAKES}/notes")
+    def notes(serial: int) -> Document:
+        return workspace.takes_with_serial(serial).notes()
+
+    @site.get(f"{_NOTE}/<any(recorded, cleaned):form>")
+    def note_sound(serial: int, revision: int, stop_number: int, note_number: int, form: str) -> Response:
+        takes = workspace.takes_with_serial(serial)
+        return _audio(takes.sound(revision, stop_number, note_number, is_cleaned=form == "cleaned"))
+
+    @site.post(_NOTE)
+    def correct(serial: int, revision: int, stop_number: int, note_number: int) -> Document:
+        correction = Correction(
+            key=sent("key", int),
+            role=sent_choice("role", Role),
+            start_s=sent("startS", float),
+            is_chosen=bool(sent("isChosen", bool)),
+        )
+        workspace.takes_with_serial(serial).correct(revision, stop_number, note_number, correction)
+        return {}
+
+    @site.post(f"{_STOP}/shift")
+    def shift(serial: int, revision: int, stop_number: int) -> Document:
+        workspace.takes_with_serial(serial).shift(revision, stop_number, required(sent("semitones", int)))
+        return {}
+
+    @site.post(f"{_TAKES}/search")
+    def search(serial: int) -> Document:
+        workspace.takes_with_serial(serial).start_searching()
+        return {}
+
+    @site.post(f"{_TAKES}/build")
+    def build(serial: int) -> Document:
+        workspace.takes_with_serial(serial).start_building(typed_path(sent_path()))
+        return {}
+
+    @site.post(f"{_TAKES}/cancel")
+    def cancel_takes_task(serial: int) -> Document:
+        workspace.takes_with_serial(serial).background.cancel_task()
+        return {}

@@ -1,25 +1,22 @@
-"""The file that keeps the user's decisions for one set, with their undo steps.
+"""Keep the user's decisions for one set on disk, where every server that has the set open finds them."""
 
-Every later release must open these files, so each field's name on disk is spelled out here and follows no class.
-fixtures/choices-1 has a file of format 1. Early ones hold further figures of `mark` and `fix`, which nothing reads.
-"""
-
-import json
 import os
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import fasteners
 import platformdirs
 import xxhash
 
 from organtool.errors import InputError
-from organtool.measures.hearing import Heard
 from organtool.output import write_whole
-from organtool.page.decisions import Decision, FileMarks, ReleaseChange, State, Step
+from organtool.page.choice_files import Contents, decode, encode, unreadable
+from organtool.page.decisions import Decision, Step
 
-Record = dict[str, Any]  # an object of the file's JSON
-
-_FORMAT_VERSION = 1
 # The whole file is written at each decision, so more steps would make each of them slower.
 _MOST_UNDO_STEPS = 100
 
@@ -29,158 +26,149 @@ def state_folder() -> Path:
     return Path(os.environ.get("ORGANTOOL_STATE") or platformdirs.user_state_dir("organtool", appauthor=False))
 
 
-class _Contents(NamedTuple):
-    decisions: dict[str, Decision]
-    undo_steps: list[Step]
+def set_identity(location: Path, definition_name: str | None) -> str:
+    """The name under which a set's choices are saved. `location` is its definition or package, or else its folder."""
+    return f"{location.resolve()}|{definition_name}"
+
+
+class _Stored(NamedTuple):
+    """A file of choices as it was found."""
+
+    path: Path
+    digest: str
+    modified_ns: int
+    contents: Contents
 
 
 class SavedChoices:
     """The user's decisions for one set, with their undo steps, saved on disk at each change.
 
     Decisions are kept by `Group.key`. That changes with the group's files, so a decision for a file that has since
-    been edited stays here, but no group asks for it.
+    been edited stays here, but no group asks for it. The file is the truth: another server may change it at any time.
     """
 
-    def __init__(self, identity: str) -> None:
-        """`identity` tells this set from all others, and gives the file its name."""
-        self._identity = identity
+    def __init__(self, identity: str, group_keys: Collection[str] = ()) -> None:
+        """`identity` gives the file its name. By `group_keys` the set is recognised after it has been renamed."""
         self.path = state_folder() / f"choices-{xxhash.xxh3_64_hexdigest(ascii(identity).encode())}.json"
-        contents = self._read()
-        self.decisions = contents.decisions
-        self.undo_steps = contents.undo_steps  # each puts back what one action replaced; the latest is last
+        self._contents = Contents(identity)
+        self._file_version: tuple[int, ...] | None = None
+        self.reload()
+        for other in sorted(self._files_of_same_set(group_keys), key=lambda stored: stored.modified_ns):
+            self._take_over(other)
 
-    def make(self, step: Step) -> Step:
-        """Save the decisions of one action. Returns all that has changed, as `undo` does."""
-        undo_step = {key: self.decisions.get(key) for key in step}
-        undo_steps = [*self.undo_steps, undo_step]
-        return self._save(step, undo_steps[-_MOST_UNDO_STEPS:])
+    @property
+    def decisions(self) -> dict[str, Decision]:
+        return self._contents.decisions
 
-    def undo(self) -> Step:
-        """Take back the latest action. Returns all that has changed, also by another server's hand."""
-        if not self.undo_steps:
-            return {}
-        return self._save(self.undo_steps[-1], self.undo_steps[:-1])
+    @property
+    def undo_steps(self) -> list[Step]:
+        return self._contents.undo_steps
 
-    def _save(self, step: Step, undo_steps: list[Step]) -> Step:
-        # The step goes on top of what is on disk, because another server may have the same set open.
-        decisions = _without_undecided({**self._read().decisions, **step})
-        document = {
-            "format_version": _FORMAT_VERSION,
-            "source": self._identity,
-            "made": {key: _decision_record(decision) for key, decision in decisions.items()},
-            "undo": [_step_record(undo_step) for undo_step in undo_steps],
-        }
-        write_whole(self.path, json.dumps(document).encode())
-
-        keys = decisions | self.decisions
-        changed = {key: decisions.get(key) for key in keys if decisions.get(key) != self.decisions.get(key)}
-        self.decisions = decisions
-        self.undo_steps = undo_steps
-        return changed
-
-    def _read(self) -> _Contents:
+    def reload(self) -> None:
+        """Catch up with the file, if anyone else has written it."""
         try:
-            document = json.loads(self.path.read_bytes())
-            if document["format_version"] != _FORMAT_VERSION:
-                raise InputError("holds choices of a newer organtool", "Upgrade organtool", str(self.path))
-            decisions = _without_undecided(_read_step(document["made"]))
-            return _Contents(decisions, [_read_step(record) for record in document["undo"]])
+            file_version = _version_of(self.path)
+            if file_version != self._file_version:
+                self._contents = replace(decode(self.path.read_bytes(), self.path), source=self._contents.source)
+                self._file_version = file_version
         except (FileNotFoundError, NotADirectoryError):
-            return _Contents({}, [])
-        except (OSError, ValueError, TypeError, KeyError, AttributeError):
-            cause = "holds your choices for this set, but cannot be read"
-            raise InputError(cause, "Move it away to start afresh", str(self.path)) from None
+            return
+        except OSError:
+            raise unreadable(self.path) from None
+
+    def make(self, step: Step, *, goes_on_from: Collection[str] = ()) -> None:
+        """Save the decisions of one action. A long action comes in parts, each with the keys of those before it."""
+        with self._changing():
+            undo_steps = list(self.undo_steps)
+            undo_step = {key: self.decisions.get(key) for key in step}
+            if goes_on_from and undo_steps and undo_steps[-1].keys() == set(goes_on_from):
+                undo_step |= undo_steps.pop()
+            self._save(step, [*undo_steps, undo_step])
+
+    def undo(self) -> None:
+        """Take back the latest action."""
+        with self._changing():
+            if self.undo_steps:
+                self._save(self.undo_steps[-1], self.undo_steps[:-1])
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        """Keep other servers out from reading the file until writing it, or one's decision could undo another's."""
+        name = f"organtool-{xxhash.xxh3_64_hexdigest(os.fsencode(self.path))}.lock"
+        with fasteners.InterProcessLock(Path(tempfile.gettempdir(), name)):
+            # A file that is written twice within one tick of the disk's clock may look unchanged.
+            self._file_version = None
+            self.reload()
+            yield
+
+    def _save(self, step: Step, undo_steps: list[Step]) -> None:
+        decisions = {key: decision for key, decision in {**self.decisions, **step}.items() if decision}
+        self._write(replace(self._contents, decisions=decisions, undo_steps=undo_steps[-_MOST_UNDO_STEPS:]))
+
+    def _write(self, contents: Contents) -> None:
+        write_whole(self.path, encode(contents))
+        self._contents = contents
+        self._file_version = _version_of(self.path)
+
+    # Choices that were saved for the same set under another name.
+
+    def _files_of_same_set(self, group_keys: Collection[str]) -> Iterator[_Stored]:
+        """The files of this set as opened by its folder, and of a set with the same samples that is no longer there."""
+        own_location = _location(self._contents.source)
+        own_definition = _definition_name(self._contents.source)
+        for path in state_folder().glob("choices-*.json"):
+            other = _stored(path) if path != self.path else None
+            if not other or self._contents.taken_over.get(path.name) == other.digest:
+                continue
+            location = _location(other.contents.source)
+            has_same_samples = any(key in group_keys for step in _steps(other.contents) for key in step)
+            # One package may hold several organs, whose identities differ only in their definitions' names.
+            is_same_set = (location, _definition_name(other.contents.source)) == (own_location, own_definition)
+            if is_same_set or (has_same_samples and not os.path.lexists(location)):
+                yield other
+
+    def _take_over(self, other: _Stored) -> None:
+        """Add another file's choices, of which the newer win. That file stays, in case its set comes back."""
+        with self._changing():
+            own = _stored(self.path)
+            if own is None or other.contents.taken_over.get(self.path.name) == own.digest:
+                # The other file has all that this one has, and may since have taken some of it back.
+                oldest_first = [other.contents]
+            else:
+                oldest_first = [stored.contents for stored in sorted((own, other), key=lambda file: file.modified_ns)]
+            self._write(
+                Contents(
+                    source=self._contents.source,
+                    decisions={key: made for contents in oldest_first for key, made in contents.decisions.items()},
+                    undo_steps=[step for contents in oldest_first for step in contents.undo_steps][-_MOST_UNDO_STEPS:],
+                    taken_over=other.contents.taken_over | self._contents.taken_over | {other.path.name: other.digest},
+                )
+            )
 
 
-def _without_undecided(step: Step) -> dict[str, Decision]:
-    return {key: decision for key, decision in step.items() if decision}
+def _version_of(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def _step_record(step: Step) -> Record:
-    return {key: _decision_record(decision) if decision else None for key, decision in step.items()}
+def _stored(path: Path) -> _Stored | None:
+    """A file of choices, or None if it is missing or cannot be read."""
+    with suppress(OSError, InputError):
+        data = path.read_bytes()
+        return _Stored(path, xxhash.xxh3_64_hexdigest(data), path.stat().st_mtime_ns, decode(data, path))
+    return None
 
 
-def _read_step(record: Record) -> Step:
-    return {key: _read_decision(decision) if decision else None for key, decision in record.items()}
+def _steps(contents: Contents) -> list[Step]:
+    return [dict(contents.decisions), *contents.undo_steps]
 
 
-def _decision_record(decision: Decision) -> Record:
-    return {
-        "state": decision.state.value,
-        "marks": {name: _marks_record(name, marks) for name, marks in decision.marks.items()},
-        "changes": {key: _change_record(change) for key, change in decision.changes.items()},
-    }
+def _definition_name(identity: str) -> str:
+    return identity.rpartition("|")[2]
 
 
-def _read_decision(record: Record) -> Decision:
-    return Decision(
-        state=State(record["state"]),
-        marks={name: _read_marks(marks) for name, marks in record["marks"].items()},
-        changes={key: _read_change(change) for key, change in record["changes"].items()},
-    )
-
-
-def _marks_record(file_name: str, marks: FileMarks) -> Record:
-    return {
-        "path": file_name,  # Earlier releases read the name from here.
-        "loops": marks.loops,
-        "marker_frame": marks.marker_frame,
-        "marker_removed": marks.drops_marker,
-        "pitch_note": marks.pitch_note,
-        "needs_wav": marks.needs_wav,
-        "doubts": marks.doubts,
-    }
-
-
-def _read_marks(record: Record) -> FileMarks:
-    loops = record["loops"]
-    return FileMarks(
-        loops=None if loops is None else tuple((first, last) for first, last in loops),
-        marker_frame=record["marker_frame"],
-        drops_marker=record["marker_removed"],
-        pitch_note=record["pitch_note"],
-        needs_wav=record["needs_wav"],
-        doubts=tuple(record["doubts"]),
-    )
-
-
-def _change_record(change: ReleaseChange) -> Record:
-    return {
-        "path": change.file_name,
-        "frames": change.file_frames,
-        "rate": change.rate,
-        "from_frame": change.from_frame,
-        "to_frame": change.to_frame,
-        "in_definition": change.in_definition,
-        "from_fade_ms": change.from_fade_ms,
-        "to_fade_ms": change.to_fade_ms,
-        "before_db": change.before_db,
-        "after_db": change.after_db,
-        "before": _heard_record(change.before),
-        "after": _heard_record(change.after),
-    }
-
-
-def _read_change(record: Record) -> ReleaseChange:
-    return ReleaseChange(
-        file_name=record["path"],
-        file_frames=record["frames"],
-        rate=record["rate"],
-        from_frame=record["from_frame"],
-        to_frame=record["to_frame"],
-        in_definition=record["in_definition"],
-        from_fade_ms=record["from_fade_ms"],
-        to_fade_ms=record["to_fade_ms"],
-        before_db=record["before_db"],
-        after_db=record["after_db"],
-        before=_read_heard(record["before"]),
-        after=_read_heard(record["after"]),
-    )
-
-
-def _heard_record(heard: Heard) -> Record:
-    return {"dip_percent": heard.dip_percent, "click_percent": heard.click_percent, "stray_ms": heard.stray_ms}
-
-
-def _read_heard(record: Record) -> Heard:
-    return Heard(dip_percent=record["dip_percent"], click_percent=record["click_percent"], stray_ms=record["stray_ms"])
+def _location(identity: str) -> Path:
+    """The definition, package or folder that an identity stands for. Format 1 named a definition by its folder too."""
+    path, _, definition_name = identity.rpartition("|")
+    is_by_folder = definition_name != str(None) and os.path.isdir(path)  # noqa: PTH112 (never raises)
+    return Path(path, definition_name) if is_by_folder else Path(path or identity)

@@ -7,15 +7,15 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flask import Flask, Response, abort, request
 from waitress import wasyncore
 from waitress.server import create_server
 
-from organtool.batch.parallel import Workers
+from organtool.batch.parallel import Workers, usable_cores
 from organtool.batch.plan import Source
 from organtool.choices import Engine
 from organtool.errors import UsageError
@@ -28,6 +28,8 @@ LOOPBACK = "127.0.0.1"
 _THREADS = 8
 # The longest thing that the page sends is a path.
 _MOST_REQUEST_BYTES = 1 << 16
+# With little work in the queue, a long task ends soon when it is cancelled, and a request need not wait long behind it.
+_PENDING_PER_CORE = 2
 # 128 bits cannot be guessed.
 _SECRET_BYTES = 16
 # How long the server may take to notice that it is to stop.
@@ -53,10 +55,15 @@ class Address:
         return f"http://{LOOPBACK}:{self.port}/{self.secret}/"
 
 
+class Serving(NamedTuple):
+    address: Address
+    quitting: threading.Event  # is set when the user presses Quit
+
+
 @contextmanager
 def serving(
     source: Source | None, workers: Workers, *, engine: Engine | None, port: int, memory_mb: int
-) -> Iterator[Address]:
+) -> Iterator[Serving]:
     """Serve the page from other threads for as long as the block lasts. Without a source, the user chooses one."""
     if workers.executor:
         # Any call starts the workers. They must be forked now, while there is no thread and no socket to inherit.
@@ -67,13 +74,18 @@ def serving(
     with _listening_socket(port) as listener, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         _, given_port = listener.getsockname()
         address = Address(given_port)
-        workspace = Workspace(workers, engine, memory_mb, temporary_folder=Path(folder))
+        workspace = Workspace(
+            replace(workers, most_pending=_PENDING_PER_CORE * usable_cores()),
+            engine,
+            memory_mb,
+            temporary_folder=Path(folder),
+        )
         if source:
             workspace.open(source)
         stopping = threading.Event()
         server_thread = _start_server(make_app(address, workspace), listener, stopping)
         try:
-            yield address
+            yield Serving(address, workspace.quitting)
         finally:
             stopping.set()
             workspace.close()
@@ -113,7 +125,7 @@ def _require_secret(address: Address) -> None:
     """Other users and programs on this computer can reach the port too."""
     given_secret, _, _ = request.path.lstrip("/").partition("/")
     if not secrets.compare_digest(given_secret.encode(errors="replace"), address.secret.encode()):
-        abort(Response("Use the whole address that 'organtool play' printed.", 403, mimetype="text/plain"))
+        abort(Response("Use the whole address that organtool showed when it started.", 403, mimetype="text/plain"))
 
 
 def _listening_socket(port: int) -> socket.socket:

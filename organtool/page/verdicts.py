@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 from organtool.batch.parallel import Workers
+from organtool.checks.codes import NOTE
 from organtool.checks.key_offs import EarlierFixes
 from organtool.jobs.check.run import Examination, examine
 from organtool.loader.model import Joint, Pipe
 from organtool.mender.rules import MovedMarker
 from organtool.page.decisions import Decision
 from organtool.page.groups import Group
+from organtool.page.wording import without_commands
 from organtool.settings import Settings
 from organtool.views.organ_map import GRADES, joint_verdict
 
@@ -39,10 +41,15 @@ def pipe_verdicts(task: tuple[Group, Decision | None]) -> list[PipeVerdict]:
     return [pipe_verdict(joints) for joints in joint_verdicts(group, decision)]
 
 
+def lacks_marks(task: tuple[Group, Decision | None]) -> bool:
+    """Whether any pipe of a group lacks loops or a release marker."""
+    return any(verdict["isUnmarked"] for verdict in pipe_verdicts(task))
+
+
 def pipe_verdict(joints: list[JointVerdict]) -> PipeVerdict:
     """Sum up a pipe by its worst joint, which comes first, and say whether it lacks loops or a release marker."""
     if not joints:
-        return {"grade": "skipped", "word": "skipped", "roughness": None, "isUnmarked": False}
+        return {"grade": "skipped", "word": "skipped", "roughness": None, "trouble": "", "isUnmarked": False}
     worst = joints[0]
     lacks_loops = any(_has_finding(joint, "unmarked") for joint in joints)
     lacks_marker = all(_has_finding(joint, "no-release") for joint in joints)
@@ -50,8 +57,22 @@ def pipe_verdict(joints: list[JointVerdict]) -> PipeVerdict:
         "grade": worst["grade"],
         "word": worst["word"],
         "roughness": worst["roughness"],
+        "trouble": _trouble(worst),
         "isUnmarked": lacks_loops or lacks_marker,
     }
+
+
+def _trouble(joint: JointVerdict) -> str:
+    """What is most wrong with a joint, in a few words for the list."""
+    grave = [finding for finding in joint["findings"] if finding["severity"] != NOTE]
+    if grave:
+        return grave[0]["title"]
+    if joint["heard"] is None:
+        return "Nothing to mend here"
+    if joint["grade"] == "smooth":
+        return "The release joins smoothly"
+    is_pluck = joint["heard"]["dip_percent"] >= joint["heard"]["click_percent"]
+    return "The release plucks" if is_pluck else "The release clicks"
 
 
 def _has_finding(joint: JointVerdict, code: str) -> bool:
@@ -65,6 +86,11 @@ def _verdicts_of_pipe(pipe: Pipe, examination: Examination) -> list[JointVerdict
             continue
         checked = outcome.result
         verdict = joint_verdict(outcome.status, checked.heard if checked else None, findings)
+        for fields in verdict["findings"]:
+            # The proposal and the editor stand in for any advice to run a command.
+            is_command = without_commands(f". {fields['remedy']}") == "."
+            fields["remedy"] = "" if is_command else without_commands(fields["remedy"])
+            fields["message"] = without_commands(fields["message"])
         faulted_loops = [finding.loop for finding in findings if finding.loop]
         verdict |= {
             "files": joint.label,

@@ -1,9 +1,12 @@
-"""Say in a musician's words what a decision does."""
+"""Say in a musician's words what a decision does, and keep the command line out of what the page says."""
 
+import re
+
+from organtool.errors import explained
 from organtool.loader.model import Pipe
 from organtool.loader.names import key_name
 from organtool.mender.change import Change, differs_clearly
-from organtool.page.decisions import Decision, FileMarks
+from organtool.page.decisions import Decision, FileMarks, Part
 
 # The name and the unit of each figure of `Heard`.
 _FIGURES = {
@@ -13,46 +16,71 @@ _FIGURES = {
 }
 _LEAST_TOLD_DB = 1.0
 
+# Advice to use a flag or a command always stands in a sentence of its own, or after a semicolon.
+_COMMAND = r"(?:(?<!\S)--[a-z]{2}|'organtool |ORGANTOOL_)"
+_CLAUSE_WITH_COMMAND = re.compile(rf"; (?:(?![;.] ).)*?{_COMMAND}.*?(?=[;.] |\.?$)")
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z'])")
+
 
 def counted(count: int, noun: str) -> str:
     """A number with its noun, such as "1 pipe" or "1,200 pipes"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def decision_lines(decision: Decision, pipe: Pipe) -> list[str]:
-    """A line for each of the pipe's files that gets marks, and for each of its releases that changes."""
-    marked_names = [marked.task.file.name for marked in decision.marked_files([pipe])]
-    marks_lines = [_marks_line(name, decision.marks[name]) for name in marked_names]
-    change_lines = [_change_line(change) for change in decision.changed_releases([pipe])]
-    return marks_lines + change_lines
+def without_commands(text: str) -> str:
+    """A message of the commands, without any advice that needs a terminal. The first sentence always stays."""
+    first, *others = _SENTENCE_END.split(_CLAUSE_WITH_COMMAND.sub("", text))
+    return " ".join([first, *(sentence for sentence in others if not re.search(_COMMAND, sentence))])
 
 
-def _marks_line(file_name: str, marks: FileMarks) -> str:
+def page_error(error: Exception, file: str = "") -> str:
+    """Any error, in words for the page."""
+    text = without_commands(explained(error, file))
+    # Without a file, a message starts with its cause, which is worded to follow one.
+    return text if getattr(error, "file", "") or file else text[:1].upper() + text[1:]
+
+
+def part_lines(decision: Decision, pipe: Pipe, part: Part) -> list[str]:
+    """What one part of a decision does to a pipe. A file is named only where the pipe has several."""
+    names = list(dict.fromkeys(file.name for file in pipe.files))
+    sentences = [(name, _marks_sentence(decision.marks[name], part)) for name in names if name in decision.marks]
+    if part is Part.RELEASE:
+        sentences += [(change.release.file.name, _change_text(change)) for change in decision.changed_releases([pipe])]
+    return [f"{name}: {text}" if len(names) > 1 else text for name, text in sentences if text]
+
+
+def doubt_lines(decision: Decision, pipe: Pipe) -> list[str]:
+    """Why the user should listen to the pipe's new marks."""
+    names = dict.fromkeys(file.name for file in pipe.files)
+    doubts = [doubt for name in names if name in decision.marks for doubt in decision.marks[name].doubts]
+    return [f"Please listen: {without_commands(doubt)}." for doubt in dict.fromkeys(doubts)]
+
+
+def _marks_sentence(marks: FileMarks, part: Part) -> str:
+    if part is Part.RELEASE:
+        if marks.drops_marker:
+            return "The marker is removed, as the recording holds no release."
+        return "" if marks.marker_frame is None else "The marker is set where the note ends."
     parts = []
     if marks.loops:
         parts.append(counted(len(marks.loops), "loop"))
-    if marks.marker_frame is not None:
-        parts.append("a new release marker")
-    if marks.drops_marker:
-        parts.append("no release marker")
+    if marks.blends:
+        parts.append(f"a blend at {counted(len(marks.blends), 'seam')}")
     if marks.pitch_note:
         key = round(marks.pitch_note)
         cents = 100 * (marks.pitch_note - key)
-        parts.append(f"the pitch {key_name(key)} {cents:+.0f} cents")
-    line = f"{file_name}: gets {', '.join(parts)}."
-    if marks.doubts:
-        line += f" Listen to it: {'; '.join(marks.doubts)}."
-    return line
+        parts.append(f"its pitch, {key_name(key)} {cents:+.0f} cents")
+    return f"The sample gets {' and '.join(parts)}." if parts else ""
 
 
-def _change_line(change: Change) -> str:
-    parts = []
-    if change.to_frame != change.from_frame:
+def _change_text(change: Change) -> str:
+    sentences = []
+    if change.moves_marker:
         direction = "earlier" if change.moved_ms > 0 else "later"
-        parts.append(f"release marker {abs(change.moved_ms):g} ms {direction}")
+        sentences.append(f"The release starts {abs(change.moved_ms):g} ms {direction}.")
     if change.to_fade_ms:
-        parts.append(f"fade of {change.to_fade_ms} ms in place of {change.from_fade_ms} ms")
-    return f"{change.release.file.name}: {', and a '.join(parts)}. {_effect(change)}"
+        sentences.append(f"The fade lasts {change.to_fade_ms} ms in place of {change.from_fade_ms}.")
+    return " ".join([*sentences, _effect(change)])
 
 
 def _effect(change: Change) -> str:

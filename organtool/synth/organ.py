@@ -36,7 +36,7 @@ class _Rank(NamedTuple):
 
 _DEMO_RANKS = {
     "Subbass 32": _Rank(FIXTURES["bass-32ft"], keys=(36, 43), semitones=-24),
-    "Flute 8": _Rank(FIXTURES["flue"], keys=(48, 55, 60)),
+    "Flute 8": _Rank(FIXTURES["flue"], keys=(48, 55, 60, 72)),
     "Trumpet 8": _Rank(FIXTURES["reed"], keys=(43, 48, 55)),
     "Mixture": _Rank(FIXTURES["mixture"], keys=(60, 67)),
     "Piccolo 1": _Rank(FIXTURES["top-octave"], keys=(84,), semitones=36),

@@ -79,7 +79,6 @@ def _finding_fields(finding: Finding) -> dict[str, Any]:
         "title": CODES[finding.code].heading,
         "message": finding.message,
         "remedy": finding.remedy,
-        "remedyIsCommand": finding.remedy_is_command,  # the playing page shows its proposal in its place
     }
 
 

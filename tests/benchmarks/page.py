@@ -47,7 +47,9 @@ def time_loading(source, scratch, browser):
     with playing(scratch, large_set) as server, opened(browser, server) as page:
         page.locator("#map td button").last.wait_for()
         print(f"{LARGE_SET_FILES:,} files: the map is there {time.perf_counter() - start:.1f} s after the command")
-        for rank in ("Rank 000", "Rank 100", "Rank 150"):
+        page.wait_for_function("() => loaded.textContent.includes('ready')")
+        page.locator("#map input:checked").uncheck()
+        for rank in ("Rank 050", "Rank 100", "Rank 150"):
             checkbox = page.locator(f'#map th[title="{rank}"] input')
             page.evaluate("loaded.textContent = ''")
             start = time.perf_counter()

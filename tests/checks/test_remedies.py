@@ -67,7 +67,7 @@ BY_COMMAND = [
 def test_the_command_that_a_remedy_quotes_clears_its_finding(code, engine, files, tmp_path):
     source = save_all(tmp_path / "set", files)
     (finding,) = found(source, code, engine)
-    assert finding.remedy_is_command
+    assert finding.remedy.startswith("Run 'organtool ")
     _program, *arguments = shlex.split(finding.remedy.split("'")[1])
     run(*arguments, source, "-o", tmp_path / "copy")
     assert found(tmp_path / "copy", code, engine) == []
@@ -107,7 +107,7 @@ def test_a_seam_that_mark_calls_unclean_is_a_finding(tmp_path):
 )
 def test_mark_is_not_advised_where_the_definition_overrides_the_file(code, sample, lines, tmp_path):
     (finding,) = found(save_all(tmp_path, defined(sample, *lines)), code)
-    assert not finding.remedy_is_command
+    assert not finding.remedy.startswith("Run 'organtool ")
     assert "definition" in finding.remedy
     assert found(save_all(tmp_path, defined(sample)), code) == []
 
@@ -137,7 +137,7 @@ def test_several_notes_go_when_the_file_is_cut_at_the_times_that_are_given(tmp_p
 
 def test_an_attack_without_a_tail_needs_a_release_and_not_a_marker(tmp_path):
     (finding,) = found(save_all(tmp_path, {"060.wav": ATTACK}), "no-release")
-    assert not finding.remedy_is_command
+    assert not finding.remedy.startswith("Run 'organtool ")
     assert found(save_all(tmp_path, {"rel/060.wav": RELEASE}), "no-release") == []
 
 

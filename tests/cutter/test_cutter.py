@@ -112,7 +112,7 @@ def test_the_noise_goes_and_the_pipe_stays(noisy_note):
 def test_cleaning_in_pieces_leaves_no_seam(noisy_note, monkeypatch):
     _, noisy, noise = noisy_note
     whole = without_noise(noisy, noise)
-    monkeypatch.setattr(denoise, "_PIECE_WINDOWS", 7)
+    monkeypatch.setattr(denoise, "_PIECE_FRAMES", 7 * 4096)
     assert residual_db(without_noise(noisy, noise), whole) < -70
 
 

@@ -20,7 +20,7 @@ from loader.test_fuzz import SMALL, mutants
 import organtool
 from organtool.editor.marks import Marks
 from organtool.editor.patch import with_marker
-from organtool.editor.pcm import marked
+from organtool.editor.pcm import blends_of_each, marked
 from organtool.editor.wavpack import with_stored_ends
 from organtool.loader.audio import wavpack_blocks
 from organtool.loader.audio.strict import read_strictly
@@ -164,7 +164,7 @@ def test_tags_and_stored_chunks_are_both_kept(tmp_path):
     command = ["flac", "-s", "--keep-foreign-metadata", "-T", "COPYRIGHT=Maker", tmp_path / "plain.wav"]
     subprocess.run(command, check=True)
     for original in (wavpack, (tmp_path / "plain.flac").read_bytes()):
-        result = marked(original, MARKS, crossfade_frames=100)
+        result = marked(original, MARKS, blends_of_each(MARKS.loops, 100))
         assert {"title": "Flute", "copyright": "Maker"}.items() <= tags_of(result).items()
         assert result.count(b"<take/>") == 1
 
@@ -194,7 +194,7 @@ def test_mutated_stored_headers_give_a_file_or_our_own_error(sample, tmp_path):
     marks = Marks(loops=((600, 1899),), marker_frame=2100)
     edits = [
         partial(marked, marks=marks),
-        partial(marked, marks=marks, crossfade_frames=50),
+        partial(marked, marks=marks, blends=blends_of_each(marks.loops, 50)),
         partial(with_marker, old_frame=2200, new_frame=2100),
     ]
     outcomes = Counter()

@@ -5,28 +5,28 @@ from dataclasses import replace
 import pytest
 import soundfile
 from helpers import RATE, joint_audio, odf, pipe, residual_db, save_all, tone, tree
-from playing import PATIENCE_S, choose, opened, passage_audio, playing, wait_for_panel
-from playwright import sync_api
+from playing import (
+    PATIENCE_S,
+    choose,
+    drag,
+    expect,
+    expect_sound,
+    expect_voices,
+    marker_place,
+    opened,
+    passage_audio,
+    playing,
+    wait_for_panel,
+    write_copy,
+)
 
 import organtool
 from organtool.synth.wav import split
 
 ENGINES = ["table", "grandorgue", "unaligned"]
 MARKUP_NAME = '<img src=x onerror=alert(1)></script>$_{$ "&'
-FAKE_MIDI_KEYBOARD = """window.input = { id: "1", name: "Test keys" };
+FAKE_MIDI_KEYBOARD = """window.input = { id: "1", name: "Test keys", open: async () => {} };
 navigator.requestMIDIAccess = async () => ({ inputs: new Map([["1", window.input]]) });"""
-
-expect = sync_api.Expect()
-expect.set_options(timeout=1000 * PATIENCE_S)
-
-
-def expect_voices(page, count):
-    expect(page.locator("#meter")).to_have_attribute("title", "1 voice" if count == 1 else f"{count} voices")
-
-
-def expect_sound(page, voices):
-    expect_voices(page, voices)
-    page.wait_for_function("() => meter.value > 0")
 
 
 def draw(page, rank):
@@ -38,6 +38,11 @@ def test_the_demo_is_played_by_keys_midi_and_mouse(browser, tmp_path):
     with playing(tmp_path / "state") as server, opened(browser, server) as page:
         page.add_init_script(FAKE_MIDI_KEYBOARD)
         page.get_by_text("Try the demo organ").click()
+        # A rank is drawn already, and the very first click sounds, however short it is.
+        page.click("#keyboard [data-key='60']", position={"x": 12, "y": 40})
+        expect_sound(page, voices=1)
+        expect_voices(page, 0)
+        page.get_by_label("Flute 8", exact=True).uncheck()
         draw(page, "Trumpet 8")
         page.keyboard.down("a")
         page.keyboard.down("d")
@@ -51,7 +56,7 @@ def test_the_demo_is_played_by_keys_midi_and_mouse(browser, tmp_path):
         expect_sound(page, voices=1)
         page.evaluate("input.onmidimessage({ data: [0x93, 50, 0] })")
         expect_voices(page, 0)
-        page.hover("#keyboard [data-key='52']", position={"x": 8, "y": 75})
+        page.hover("#keyboard [data-key='52']", position={"x": 12, "y": 40})
         page.mouse.down()
         expect_sound(page, voices=1)
         page.mouse.up()
@@ -61,30 +66,27 @@ def test_the_demo_is_played_by_keys_midi_and_mouse(browser, tmp_path):
 def test_the_demo_is_mended_and_after_a_restart_copied(browser, tmp_path):
     with playing(tmp_path / "state") as server, opened(browser, server) as page:
         page.get_by_text("Try the demo organ").click()
-        choose(page, "Trumpet 8, C3")
+        choose(page, "Subbass 32, C2")
         expect(page.locator("#decision")).to_have_text("Proposed")
         proposed_ms = float(page.input_value("#marker"))
-        canvas = page.locator("#waveform")
         page.click("#zoom-in")
-        x = float(canvas.get_attribute("data-marker-x"))
-        canvas.drag_to(canvas, source_position={"x": x, "y": 80}, target_position={"x": x - 30, "y": 80})
-        expect(page.locator("#decision")).to_have_text("Your own change")
+        drag(page, "#waveform", marker_place(page), -30)
+        expect(page.locator("#release-state")).to_have_text("✓ changed")
         wait_for_panel(page)
-        assert proposed_ms - 20 < float(page.input_value("#marker")) < proposed_ms - 3
+        assert proposed_ms - 40 < float(page.input_value("#marker")) < proposed_ms - 3
         page.click("#undo")
         expect(page.locator("#decision")).to_have_text("Proposed")
         wait_for_panel(page)
         assert float(page.input_value("#marker")) == proposed_ms
         page.click("#accept")
-        expect(page.locator("#decision")).to_have_text("Accepted")
+        expect(page.locator("#count")).to_contain_text("1 of 13")
 
     with playing(tmp_path / "state") as server, opened(browser, server) as page:
         page.get_by_text("Try the demo organ").click()
-        expect(page.locator("#count")).to_contain_text("1 accepted")
-        page.fill("#out", str(tmp_path / "copy"))
-        page.click("#write")
-        expect(page.locator("#task")).to_contain_text("Wrote the copy")
-    marker_frame = joint_audio(tmp_path / "copy/Trumpet 8/048-C.wav").tail.marker_frame
+        expect(page.locator("#count")).to_contain_text("1 of 13")
+        advice = f"In GrandOrgue, choose File > Open and then {tmp_path / 'copy/Demo organ.organ'}"
+        expect(write_copy(page, tmp_path / "copy")).to_contain_text(advice)
+    marker_frame = joint_audio(tmp_path / "copy/Subbass 32/036-C.wav").tail.marker_frame
     assert marker_frame == round(proposed_ms * RATE / 1000)
 
 
@@ -177,6 +179,8 @@ def test_after_the_changes_it_sounds_as_the_copy_does(browser, varied_set, tmp_p
 def test_the_blind_test_tells_the_score_and_its_chance(browser, varied_server):
     with opened(browser, varied_server) as page:
         choose(page, "Flute, C4")
+        page.click("#hush")
+        page.click("#show-blind")
         page.select_option("#blind-b", "unaligned")
         page.evaluate("() => { crypto.getRandomValues = () => [1]; }")  # X is always B.
         page.click("#blind-start")
@@ -207,8 +211,8 @@ def test_quick_edits_add_up_and_are_heard(browser, tmp_path):
         marker_ms = 1000 * late.marker_frame // RATE - 30
         page.fill("#marker", str(marker_ms))
         page.fill("#fade", "25")
-        page.click("#accept", force=True)
-        expect(page.locator("#decision")).to_have_text("Your own change")
+        page.keyboard.press("Tab")
+        expect(page.locator("#release-lines")).to_contain_text("The fade lasts 25 ms")
         wait_for_panel(page)
         assert float(page.input_value("#marker")) == pytest.approx(marker_ms, abs=0.02)
         assert page.input_value("#fade") == "25"
@@ -220,7 +224,7 @@ def test_the_proposal_stands_in_for_advice_to_run_a_command(browser, tmp_path):
     with playing(tmp_path, source, "--engine", "table") as server, opened(browser, server) as page:
         choose(page, "Flute, C4")
         expect(page.locator("#findings")).to_contain_text("The release marker is late")
-        expect(page.locator("#findings")).to_contain_text("no longer found after the changes")
+        expect(page.locator("#findings")).to_contain_text("mended by the change")
         assert "organtool" not in page.inner_text("#findings")
 
 
@@ -235,6 +239,7 @@ def test_names_stay_text_and_a_damaged_pipe_leaves_the_others(browser, tmp_path)
         page.locator("#map td button").first.focus()
         page.keyboard.press("ArrowRight")
         page.keyboard.press("Enter")
+        expect(page.locator("#pipe-name")).to_contain_text("C#2")
         expect(page.locator("#findings")).to_contain_text("missing")
         assert page.inner_text("h1") == MARKUP_NAME
         assert not page.locator("img").count()
@@ -244,7 +249,6 @@ def test_names_stay_text_and_a_damaged_pipe_leaves_the_others(browser, tmp_path)
 def test_past_the_memory_limit_it_says_so(browser, tmp_path):
     source = save_all(tmp_path / "Flute", {f"{key:03}.wav": pipe(seed=key, hold_s=2) for key in range(60, 66)})
     with playing(tmp_path, source, "--memory", 1) as server, opened(browser, server) as page:
-        draw(page, "Flute")
         expect(page.locator("#message")).to_contain_text("may hold 1 MB")
 
 
@@ -256,10 +260,83 @@ def test_an_unmarked_folder_is_offered_marks(browser, tmp_path):
         page.add_init_script("delete Navigator.prototype.requestMIDIAccess")
         page.fill("#folder", str(source))
         page.click("#open-folder")
-        expect(page.locator("#midi-state")).to_contain_text("no Web MIDI")
+        expect(page.locator("#midi-state")).to_contain_text("has no MIDI")
         page.click("#mark")
-        expect(page.locator("#count")).to_contain_text("1 accepted,")
-        page.click("#write")
-        expect(page.locator("#task")).to_contain_text("Wrote the copy")
+        expect(page.locator("#count")).to_contain_text("1 of 2")
+        expect(page.locator("#task")).to_contain_text("Accepted the proposals for 1 pipe")
+        expect(write_copy(page)).to_contain_text("Wrote the copy")
     assert len(joint_audio(tmp_path / "Flute mended/060-C.wav").note.loops) == 3
     assert tree(source) == before
+
+
+def late_organ(folder):
+    """Three pipes. The first is healthy, the second has a late marker, and the last one's loop clicks."""
+    files = {"good.wav": pipe(), "late.wav": pipe(marker_delay_s=0.01), "click.wav": tone(loop=(8000, 17_949))}
+    lines = [f"Pipe00{number}={name}" for number, name in enumerate(files, 1)]
+    return save_all(folder, files | {"a.organ": odf(*lines, pipes=3).encode()})
+
+
+def test_the_worst_pipe_comes_first_and_the_keyboard_goes_through_the_list(browser, tmp_path):
+    viewport = {"width": 1366, "height": 768}
+    with playing(tmp_path, late_organ(tmp_path / "set")) as server, opened(browser, server, viewport=viewport) as page:
+        wait_for_panel(page)
+        expect(page.locator("#pipe-name")).to_have_text("Flute, D2 (key 38)")
+        for part in ("#list", "#waveform", "#release-lines", "#loop-table", "#accept", "#reject", "#keyboard"):
+            expect(page.locator(part)).to_be_in_viewport(ratio=1 if part != "#loop-table" else 0.5)
+        names = page.locator("#list b").all_inner_texts()
+
+        page.keyboard.press("Enter")
+        expect(page.locator("#pipe-name")).to_contain_text(f"Flute, {names[1]} ")
+        wait_for_panel(page)
+        expect(page.locator("#list li").last).to_contain_text("✓ Accepted")
+        page.keyboard.press("ArrowDown")
+        expect(page.locator("#pipe-name")).to_contain_text(f"Flute, {names[2]} ")
+        page.keyboard.press("Control+z")
+        expect(page.locator("#count")).to_have_text("0 of 3 pipes done.")
+
+
+def test_a_drag_that_the_browser_cancels_decides_nothing(browser, tmp_path):
+    with playing(tmp_path, late_organ(tmp_path / "set")) as server, opened(browser, server) as page:
+        choose(page, "Flute, C#2")
+        before = marker_place(page)
+        drag(page, "#waveform", before, 40, lets_go=False)
+        assert marker_place(page) != before
+        page.dispatch_event("#waveform", "pointercancel")
+        page.mouse.up()
+        assert marker_place(page) == before
+        assert not server.finished()["decided"]
+
+
+def test_a_folder_with_two_definitions_offers_the_choice(browser, tmp_path):
+    texts = {f"{name}.organ": odf("Pipe001=a.wav", rank=name).encode() for name in ("Dry", "Wet")}
+    with playing(tmp_path, save_all(tmp_path / "set", texts | {"a.wav": pipe()})) as server:
+        with opened(browser, server) as page:
+            expect(page.locator("#definitions button")).to_have_text(["Dry.organ", "Wet.organ"])
+            page.locator("#definitions button").last.click()
+            expect(page.locator("#pipe-name")).to_contain_text("Wet, C2")
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "navigator.requestMIDIAccess = () => Promise.reject(new Error());",
+        "navigator.requestMIDIAccess = async () => ({ inputs: new Map() });",
+        f"{FAKE_MIDI_KEYBOARD} window.input.open = () => Promise.reject(new Error());",
+    ],
+    ids=["refused", "none", "held"],
+)
+def test_when_midi_fails_the_likely_causes_are_named(script, browser, varied_server):
+    with opened(browser, varied_server) as page:
+        wait_for_panel(page)
+        page.evaluate(f"() => {{ {script} }}")
+        page.click("#midi")
+        expect(page.locator("#message")).to_contain_text("none is plugged in, or another program, such as GrandOrgue")
+        expect(page.locator("#midi")).to_be_visible()
+
+
+def test_quit_stops_the_server(browser, tmp_path):
+    with playing(tmp_path) as server, opened(browser, server) as page:
+        page.locator("#places button").first.wait_for()
+        page.click("#quit")
+        expect(page.locator("#farewell")).to_be_visible()
+        assert server.process.wait(PATIENCE_S) == 0

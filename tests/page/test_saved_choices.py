@@ -13,23 +13,30 @@ from organtool.errors import InputError
 from organtool.page.saved_choices import SavedChoices
 
 FORMAT_1 = FIXTURES / "choices-1"
+FORMAT_2 = FIXTURES / "choices-2"
 FILE_TIME_S = 1_000_000_000
 RAW, LATE, BY_HAND, REJECTED = range(4)  # the numbers of the fixture's pipes
 
 
-def install_choices(state_folder, identity):
-    """Put the fixture where release 0.2.0 would have. The name is spelled out, as it is part of the format."""
-    document = json.loads((FORMAT_1 / "choices.json").read_bytes()) | {"source": identity}
+def install_choices(state_folder, identity, fixture=FORMAT_1):
+    """Put a fixture where its release would have. The name is spelled out, as it is part of the format."""
+    document = json.loads((fixture / "choices.json").read_bytes()) | {"source": identity}
     name = f"choices-{xxhash.xxh3_64_hexdigest(ascii(identity).encode())}.json"
     return save(state_folder / name, json.dumps(document).encode())
 
 
 @pytest.fixture
-def server(tmp_path):
-    """The page's server, with the fixture's set and its choices."""
-    folder = shutil.copytree(FORMAT_1 / "set", tmp_path.resolve() / "set")
-    for path in folder.iterdir():
+def folder(tmp_path):
+    """A copy of the fixtures' set."""
+    copy = shutil.copytree(FORMAT_1 / "set", tmp_path.resolve() / "set")
+    for path in copy.iterdir():
         os.utime(path, (FILE_TIME_S, FILE_TIME_S))
+    return copy
+
+
+@pytest.fixture
+def server(folder, tmp_path):
+    """The page's server, with the fixture's set and its choices."""
     install_choices(tmp_path / "state", f"{folder / 'flute.organ'}|flute.organ")
     with playing(tmp_path / "state", folder / "flute.organ") as server:
         yield server
@@ -39,17 +46,22 @@ def details(server, pipe_number):
     return server.ask(f"sets/1/pipes/{pipe_number}/changed/details")
 
 
+def lines(shown):
+    return shown["parts"]["loops"]["lines"] + shown["parts"]["release"]["lines"]
+
+
 def test_every_choice_of_format_1_is_shown(server):
     shown = [details(server, number) for number in (RAW, LATE, BY_HAND, REJECTED)]
     assert [pipe["state"] for pipe in shown] == ["accepted", "accepted", "own", "rejected"]
-    assert [pipe["lines"] for pipe in shown] == [
-        ["raw.wav: gets 3 loops, a new release marker, the pitch C4 -1 cents."],
+    assert all(pipe["isDone"] for pipe in shown)
+    assert [lines(pipe) for pipe in shown] == [
+        ["The sample gets 3 loops and its pitch, C4 -1 cents.", "The marker is set where the note ends."],
         [
-            "late.wav: release marker 39.9 ms earlier, and a fade of 60 ms in place of 100 ms. "
+            "The release starts 39.9 ms earlier. The fade lasts 60 ms in place of 100. "
             "The pluck falls from 10.6 to 6.0 %, and the difference from the recording falls from 26.9 to 4.4 ms."
         ],
         [
-            "by-hand.wav: release marker 39 ms earlier, and a fade of 25 ms in place of 104 ms. "
+            "The release starts 39 ms earlier. The fade lasts 25 ms in place of 104. "
             "The pluck rises from 0.4 to 1.8 %, and the difference from the recording falls from 22.6 to 1.1 ms."
         ],
         [],
@@ -82,11 +94,29 @@ def test_every_undo_step_of_format_1_can_be_taken(server):
         assert server.ask("sets/1/undo", {}) == {}
         return details(server, pipe_number)
 
-    assert after_undo(REJECTED)["lines"][0].startswith("rejected.wav: release marker 39.9 ms earlier, and a fade of 60")
+    assert lines(after_undo(REJECTED))[0].startswith("The release starts 39.9 ms earlier. The fade lasts 60")
     assert after_undo(REJECTED)["state"] is None
-    assert after_undo(BY_HAND)["lines"][0].startswith("by-hand.wav: release marker 39 ms earlier. ")
+    assert lines(after_undo(BY_HAND))[0].startswith("The release starts 39 ms earlier. The pluck")
     assert [after_undo(number)["state"] for number in (BY_HAND, LATE, RAW)] == [None, None, None]
     assert not server.finished()["canUndo"]
+
+
+def test_choices_that_format_1_saved_under_the_folder_are_found_under_the_definition(folder, tmp_path):
+    install_choices(tmp_path / "state", f"{folder}|flute.organ")
+    with playing(tmp_path / "state", folder / "flute.organ") as server:
+        assert server.finished()["decided"] == {"accepted": 2, "own": 1, "rejected": 1}
+
+
+def test_the_half_settled_pipes_and_the_blend_of_format_2_are_shown(folder, tmp_path):
+    install_choices(tmp_path / "state", f"{folder / 'flute.organ'}|flute.organ", FORMAT_2)
+    with playing(tmp_path / "state", folder) as server:
+        shown = [details(server, number) for number in (RAW, LATE, BY_HAND)]
+        settled = [[name for name, part in pipe["parts"].items() if part["isSettled"]] for pipe in shown]
+        assert settled == [["loops", "release"], ["release"], ["loops"]]
+        assert lines(shown[BY_HAND]) == ["The sample gets 1 loop and a blend at 1 seam."]
+        for _ in range(3):
+            server.ask("sets/1/undo", {})
+        assert not server.finished()["decided"]
 
 
 def test_saving_again_keeps_every_choice_and_undo_step(tmp_path, monkeypatch):
@@ -106,7 +136,7 @@ def test_saving_again_keeps_every_choice_and_undo_step(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        (b'"format_version": 1', b'"format_version": 2', "newer organtool"),
+        (b'"format_version": 1', b'"format_version": 99', "newer organtool"),
         (b'"to_frame"', b'"frame"', "cannot be read"),
         (b"}", b"", "cannot be read"),
     ],

@@ -15,6 +15,7 @@ from helpers import joint_audio, odf, pipe, run, save, save_all, tree
 from playing import PATIENCE_S, playing
 
 import organtool
+from organtool.page.wording import without_commands
 from organtool.synth.wav import split
 
 LATE = pipe(marker_delay_s=0.01)
@@ -76,7 +77,8 @@ def test_it_listens_on_loopback_only(shared_server):
     ["sets/1/sounds/2", "sets/1/sounds/-1", "sets/1/sounds/late.wav", "sets/1/pipes/2/now", "static/..%2Fserver.py"],
 )
 def test_audio_is_given_only_by_id(path, shared_server):
-    assert status(shared_server, "{}sets/1/sounds/1") == 200
+    [attack] = shared_server.ask("sets/1/pipes/1/now")["attacks"]
+    assert status(shared_server, f"{{}}sets/1/sounds/{attack['soundId']}") == 200
     assert status(shared_server, "{}" + path) == 404
 
 
@@ -194,3 +196,15 @@ def test_a_taken_port_and_a_missing_set_get_messages(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "is taken" in run("play", "--no-browser", "--port", taken.getsockname()[1], code=2).stderr
     assert "does not exist" in run("play", tmp_path / "none", "--no-browser", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("message", "on_the_page"),
+    [
+        ("a.wav: it keeps its noise; --noise FILE gives it", "a.wav: it keeps its noise"),
+        ("It is late. Run 'organtool fix' with the same --engine. Then listen.", "It is late. Then listen."),
+        ("my--file.wav: is missing. Restore it.", "my--file.wav: is missing. Restore it."),
+    ],
+)
+def test_advice_that_needs_a_terminal_is_left_out(message, on_the_page):
+    assert without_commands(message) == on_the_page

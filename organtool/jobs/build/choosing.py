@@ -59,11 +59,17 @@ def _cleanest(takes: list[FoundSound]) -> FoundSound:
     return min(reversed(takes), key=faults)
 
 
+def are_alike_in_length(first: FoundSound, second: FoundSound) -> bool:
+    """Whether two short notes are takes of one release, and not two releases."""
+    shorter_s, longer_s = sorted((first.held_s, second.held_s))
+    return longer_s < DISTINCT_RATIO * shorter_s
+
+
 def _short_notes(takes: list[FoundSound], held: FoundSound) -> list[FoundSound]:
     """One short note for each length that was played, from the shortest up."""
     lengths: list[list[FoundSound]] = []
     for found in sorted(takes, key=lambda found: found.held_s):
-        if lengths and found.held_s < DISTINCT_RATIO * lengths[-1][0].held_s:
+        if lengths and are_alike_in_length(found, lengths[-1][0]):
             lengths[-1].append(found)
         elif DISTINCT_RATIO * found.held_s <= held.held_s:
             lengths.append([found])

@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from operator import call
 from typing import Any, Generic, TypeVar
 
-from organtool.batch.parallel import Workers
+from organtool.batch.parallel import Workers, return_freed_memory
 from organtool.errors import OrgantoolError, Problem, unexpected
 
-Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
@@ -18,13 +15,15 @@ def problem_of(error: Exception, file: str) -> Problem:
     return Problem.of(error.with_file(file) if isinstance(error, OrgantoolError) else unexpected(error, file))
 
 
-def guarded(work: Callable[[Task], Result], named_task: tuple[str, Task]) -> Result | Problem:
+def _guarded(named_task: tuple[str, Callable[[], Result]]) -> Result | Problem:
     """Do a task in a worker. It comes with the name of the file that a fault would be told of."""
     file, task = named_task
     try:
-        return work(task)
+        return task()
     except Exception as error:
         return problem_of(error, file)
+    finally:
+        return_freed_memory()
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Work(Generic[Result]):
 def do_all(works: list[Work[Any]], workers: Workers) -> list[Problem]:
     """Have the workers make all these, and keep each as soon as it is made. Returns what went wrong."""
     problems = []
-    for place, made in workers.run(partial(guarded, call), [(work.file, work.make) for work in works]):
+    for place, made in workers.run(_guarded, [(work.file, work.make) for work in works]):
         if isinstance(made, Problem):
             problems.append(made)
         else:

@@ -29,13 +29,12 @@ def label_of(found: FoundSound) -> Label:
     )
 
 
-def labels_by_file(source: StopTake, sounds: list[FoundSound]) -> list[list[Label]]:
+def labels_by_file(source: StopTake, in_take: list[Label]) -> list[list[Label]]:
     """The labels of each file of a take, timed from its start. A note belongs to the file in which it starts."""
     take = source.take
     labels = [[label for label in given or () if label.is_silence] for given in source.labels]
-    for found in sounds:
-        part = take.part_at(found.sound.start_frame)
-        label = label_of(found)
+    for label in in_take:
+        part = take.part_at(round(label.start_s * take.rate))
         first_s = take.first_frames[part] / take.rate
         labels[part].append(replace(label, start_s=label.start_s - first_s, stop_s=label.stop_s - first_s))
     return [sorted(own, key=lambda label: label.start_s) for own in labels]
@@ -49,13 +48,13 @@ def write_labels_and_plan_pictures(stops: list[SearchedStop], folder: BuildFolde
         for source, found in stop.takes:
             sounds = [sound for sound in stop.sounds if sound.source is source]
             stems = [_free_stem(part.file.name, taken) for part in source.take.parts]
-            for stem, labels in zip(stems, labels_by_file(source, sounds), strict=True):
-                folder.write(f"{stem}.txt", label_bytes(labels))
+            labels = [label_of(sound) for sound in sounds]
+            for stem, of_file in zip(stems, labels_by_file(source, labels), strict=True):
+                folder.write(f"{stem}.txt", label_bytes(of_file))
             # A note that was cut already has nothing to show, and a set may have thousands.
             if any(sound.is_only_sound and sound.key is not None for sound in sounds):
                 continue
             name = f"{stems[0]}.png"
-            labels = [label_of(sound) for sound in sounds]
             recipe = recipe_of("picture", name, source.take.identity, _title(source.take), labels)
             digests = folder.result(recipe)
             if not digests or not folder.still_has(digests):

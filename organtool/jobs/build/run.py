@@ -22,7 +22,7 @@ from organtool.jobs.build.naming import name_notes
 from organtool.jobs.build.packing import pack
 from organtool.jobs.build.records import USUAL_FIRST_KEY, BuildOptions, Doubt, Remarks, SearchedStop
 from organtool.jobs.build.result import Built
-from organtool.jobs.build.search import search_stops
+from organtool.jobs.build.search import SearchMemory, search_stops
 from organtool.loader.files import PathLike
 from organtool.loader.sets.takes import find_stops
 
@@ -88,7 +88,15 @@ def build_set(
         return run_build(Path(takes), None if out is None else Path(out), options, workers, dry_run=dry_run).document()
 
 
-def run_build(takes: Path, out: Path | None, options: BuildOptions, workers: Workers, *, dry_run: bool) -> Built:
+def run_build(
+    takes: Path,
+    out: Path | None,
+    options: BuildOptions,
+    workers: Workers,
+    *,
+    dry_run: bool,
+    memory: SearchMemory | None = None,
+) -> Built:
     """Build the organ at `out`. A dry run does the same work, and writes none of it."""
     target = Target.of(out) if out else None
     if target:
@@ -97,7 +105,9 @@ def run_build(takes: Path, out: Path | None, options: BuildOptions, workers: Wor
     with locked(None if is_dry or not target else target.folder):
         folder = BuildFolder(target.folder if target else None, is_dry=is_dry)
         remarks = Remarks()
-        stops, tuning = find_notes(takes, options, folder, workers, remarks)
+        stop_files = find_stops(takes, SoundListener(), without=(options.noise,) if options.noise else ())
+        stops = search_stops(stop_files, options, folder, workers, remarks, memory)
+        tuning = name_stops(stops, options, remarks.doubts)
         chosen = [(stop.files, key) for stop in stops for key in choose_takes(stop, remarks.doubts)]
 
         gain_db = organ_gain_db(stops)
@@ -122,16 +132,12 @@ def run_build(takes: Path, out: Path | None, options: BuildOptions, workers: Wor
     return Built(organ, folder, stops, keys, organ_stops, tuning, gain_db, remarks)
 
 
-def find_notes(
-    takes: Path, options: BuildOptions, folder: BuildFolder, workers: Workers, remarks: Remarks
-) -> tuple[list[SearchedStop], float]:
-    """The stops with their named notes, and by how many semitones the organ is above concert pitch."""
-    stop_files = find_stops(takes, SoundListener(), without=(options.noise,) if options.noise else ())
-    stops = search_stops(stop_files, options, folder, workers, remarks)
-    tuning = name_notes(stops, options, remarks.doubts)
+def name_stops(stops: list[SearchedStop], options: BuildOptions, doubts: list[Doubt]) -> float:
+    """Name the notes of all stops, and return by how many semitones the organ is above concert pitch."""
+    tuning = name_notes(stops, options, doubts)
     for stop in stops:
-        remarks.doubts += _take_doubts(stop, options)
-    return stops, tuning
+        doubts += _take_doubts(stop, options)
+    return tuning
 
 
 def _require_apart(takes: Path, target: Target) -> None:

@@ -15,7 +15,7 @@ from organtool.cutter.fades import with_silent_end, with_soft_start
 from organtool.cutter.notes import cleaned
 from organtool.editor.marks import Marks
 from organtool.editor.patch import with_marker
-from organtool.editor.pcm import marked, plain_wav
+from organtool.editor.pcm import blends_of_each, marked, plain_wav
 from organtool.jobs.build.takes import marks_in
 from organtool.jobs.fix.linked import find_linked_releases
 from organtool.jobs.fix.worker import FixJob
@@ -126,8 +126,8 @@ def _marked_held_note(wav: bytes, task: KeyTask, made: MadeKey) -> bytes | None:
         return None
     made.doubts += marking.doubts
     made.pitch_note = recording.pitch_note or task.pitch_note
-    blend_frames = (marking.crossfade_ms or 0) * recording.rate // 1000
-    content = marked(wav, replace(marking.marks, pitch_note=made.pitch_note), blend_frames)
+    blends = blends_of_each(marking.marks.loops, (marking.crossfade_ms or 0) * recording.rate // 1000)
+    content = marked(wav, replace(marking.marks, pitch_note=made.pitch_note), blends)
     made.has_own_release = task.needs_own_release and open_recording("", memoryview(content)).has_release
     if task.needs_own_release and not made.has_own_release:
         made.doubts.append("it has no release, so GrandOrgue will just fade it out")

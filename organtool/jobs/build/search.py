@@ -1,6 +1,7 @@
 """Find the sounds of every take: first an outline of each take, and then a close look at each sound."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import gcd
 
@@ -12,8 +13,8 @@ from organtool.correlator.kinds import SoundKind
 from organtool.cutter.denoise import Noise, learn_noise
 from organtool.cutter.notes import CutSound, examine, find_speech
 from organtool.cutter.outline import Bounds, Outline, noise_in, outline_take
-from organtool.errors import InputError, Problem
-from organtool.jobs.build.guard import guarded
+from organtool.errors import InputError
+from organtool.jobs.build.guard import Work, do_all
 from organtool.jobs.build.journal import BuildFolder, recipe_of
 from organtool.jobs.build.labelled import Place, labelled_silences, places_in
 from organtool.jobs.build.records import BuildOptions, Doubt, FoundSound, Remarks, SearchedStop, StopTake, TakeSounds
@@ -38,8 +39,24 @@ class _Listening:
     is_cleaned: bool
 
 
+@dataclass
+class SearchMemory:
+    """What searches have found, so that after a change of labels only the sounds that it touches are heard again.
+
+    It serves one choice of options.
+    """
+
+    outlines: dict[Hashable, Outline] = field(default_factory=dict)  # by `_outline_key`
+    sounds: dict[tuple[Hashable, Hashable], CutSound] = field(default_factory=dict)  # by that, and by `_place_key`
+
+
 def search_stops(
-    stops: list[StopFiles], options: BuildOptions, folder: BuildFolder, workers: Workers, remarks: Remarks
+    stops: list[StopFiles],
+    options: BuildOptions,
+    folder: BuildFolder,
+    workers: Workers,
+    remarks: Remarks,
+    memory: SearchMemory | None = None,
 ) -> list[SearchedStop]:
     """Find the sounds in all takes of these stops. A take that an earlier build has searched is not read again."""
     noise_take = whole_file(loose_file(options.noise), options.channels) if options.noise else None
@@ -54,7 +71,7 @@ def search_stops(
     waiting = [source for source in sources if results[source] is None]
     while waiting:
         some = _next_round(waiting)
-        for source, result, is_whole in _search(some, noises, options, workers, remarks):
+        for source, result, is_whole in _search(some, noises, options, workers, remarks, memory or SearchMemory()):
             results[source] = result
             if is_whole:
                 folder.remember(recipes[source], to_plain(*result))
@@ -101,42 +118,70 @@ def _noise_at(noise_take: Take, rate: int) -> Noise:
 
 
 def _search(
-    sources: list[StopTake], noises: dict[int, Noise], options: BuildOptions, workers: Workers, remarks: Remarks
+    sources: list[StopTake],
+    noises: dict[int, Noise],
+    options: BuildOptions,
+    workers: Workers,
+    remarks: Remarks,
+    memory: SearchMemory,
 ) -> list[tuple[StopTake, tuple[TakeSounds, list[Doubt]], bool]]:
     """Search some takes. Each comes with whether all of its sounds could be read."""
-    outlines = workers.map(
-        partial(guarded, _outline), [(source.take.name, (source, noises.get(source.take.rate))) for source in sources]
-    )
-    planned = []
-    listenings = []
-    for source, outline in zip(sources, outlines, strict=True):
-        if isinstance(outline, Problem):
-            remarks.problems.append(outline)
-            continue
-        places, doubts = places_in(source, outline.sounds)
-        is_cleaned = options.denoise and not source.is_marked
-        planned.append((source, outline, places, doubts))
-        listenings += [
-            (source.take.name, _Listening(source.take, place, outline.noise, is_cleaned)) for place in places
-        ]
+    outlining = [
+        Work(
+            source.take.name,
+            make=partial(_outline, source, noises.get(source.take.rate)),
+            keep=partial(memory.outlines.__setitem__, _outline_key(source)),
+        )
+        for source in sources
+        if _outline_key(source) not in memory.outlines
+    ]
+    remarks.problems += do_all(outlining, workers)
 
-    heard = iter(workers.map(partial(guarded, _listen), listenings))
+    planned = []
+    listening = []
+    for source in sources:
+        if outline := memory.outlines.get(_outline_key(source)):
+            places, doubts = places_in(source, outline.sounds)
+            planned.append((source, outline, places, doubts))
+            is_cleaned = options.denoise and not source.is_marked
+            for place in places:
+                if _place_key(source, place) not in memory.sounds:
+                    listen = partial(_listen, _Listening(source.take, place, outline.noise, is_cleaned))
+                    listening.append(
+                        Work(source.take.name, make=listen, keep=partial(_remember, memory, source, place))
+                    )
+    remarks.problems += do_all(listening, workers)
+
     results = []
     for source, outline, places, doubts in planned:
-        found = TakeSounds([], [], outline.noise, outline.levels_db, outline.hop_frames)
-        for place in places:
-            sound = next(heard)
-            if isinstance(sound, Problem):
-                remarks.problems.append(sound)
-            else:
-                found.sounds.append(sound)
-                found.labels.append(place.label)
-        results.append((source, (found, doubts), len(found.sounds) == len(places)))
+        heard = [place for place in places if _place_key(source, place) in memory.sounds]
+        found = TakeSounds(
+            sounds=[memory.sounds[_place_key(source, place)] for place in heard],
+            labels=[place.label for place in heard],
+            noise=outline.noise,
+            levels_db=outline.levels_db,
+            hop_frames=outline.hop_frames,
+        )
+        results.append((source, (found, doubts), len(heard) == len(places)))
     return results
 
 
-def _outline(task: tuple[StopTake, Noise | None]) -> Outline:
-    source, given_noise = task
+def _outline_key(source: StopTake) -> Hashable:
+    return source.take.identity, tuple(labelled_silences(source))
+
+
+def _place_key(source: StopTake, place: Place) -> tuple[Hashable, Hashable]:
+    is_spelled_out = place.start_frame is not None and place.stop_frame is not None
+    return _outline_key(source), (place.start_frame, place.stop_frame) if is_spelled_out else replace(place, label=None)
+
+
+def _remember(memory: SearchMemory, source: StopTake, place: Place, sound: CutSound) -> None:
+    memory.sounds[_place_key(source, place)] = sound
+    # A label at just these frames gives the same sound again.
+    memory.sounds[_outline_key(source), (sound.start_frame, sound.stop_frame)] = sound
+
+
+def _outline(source: StopTake, given_noise: Noise | None) -> Outline:
     with source.take.open() as take:
         outline = outline_take(take, noise_in(take, labelled_silences(source)) or given_noise)
     if source.is_marked and outline.sounds:

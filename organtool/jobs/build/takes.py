@@ -98,10 +98,11 @@ def _stop_take(take_file: TakeFile, take: Take, options: BuildOptions, remarks: 
             remarks.problems.append(Problem.of(error))
     recording = marks_in(take)
     is_marked = bool(recording and recording.loops)
-    return StopTake(take, (take_file,), (_labels(take_file, remarks),), is_marked, tuple(releases))
+    return StopTake(take, (take_file,), (labels_of(take_file, remarks),), is_marked, tuple(releases))
 
 
-def _labels(take_file: TakeFile, remarks: Remarks) -> tuple[Label, ...] | None:
+def labels_of(take_file: TakeFile, remarks: Remarks) -> tuple[Label, ...] | None:
+    """The labels beside a file, or None if it is to be searched."""
     if not take_file.labels:
         return None
     found = read_labels(take_file.labels)

@@ -92,11 +92,18 @@ class FixJob:
         return mended
 
     def by_hand(
-        self, linked: LinkedReleases, marker_id: MarkerId, *, marker_frame: int | None, fade_ms: int | None
+        self,
+        linked: LinkedReleases,
+        marker_id: MarkerId,
+        *,
+        marker_frame: int | None,
+        fade_ms: int | None,
+        stops_at_limit: bool = False,
     ) -> Change | None:
         """Measure the user's own marker or fade for one release, whether or not it helps. None leaves either as it is.
 
-        Raises `UsageError` for a choice that the copy or the engine would not honour.
+        Raises `UsageError` for a choice that the copy or the engine would not honour. With `stops_at_limit`, a
+        marker that is only too early or too late goes as far as it can.
         """
         opener = JointOpener(reader=Reader(self.edits))
         audio = _first_playable(_open_joints(opener, linked.joints[marker_id]))
@@ -104,6 +111,8 @@ class FixJob:
             self._require_fade(linked, audio, fade_ms)
         if marker_frame is None:
             marker_frame = audio.tail.marker_frame
+        elif stops_at_limit:
+            marker_frame = self.rules.nearest_allowed_marker(linked, audio, marker_frame)
         if marker_frame != audio.tail.marker_frame:
             self._require_marker(linked, audio, marker_frame)
         elif fade_ms is None:

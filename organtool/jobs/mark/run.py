@@ -14,7 +14,7 @@ from organtool.batch.plan import Plan, Source, make_plan
 from organtool.choices import Engine, MarkKind, choice
 from organtool.editor.copy import EditedFiles, write_copy
 from organtool.editor.layout import absolute_path, copy_targets
-from organtool.editor.marks import Marks
+from organtool.editor.marks import Blend, Marks
 from organtool.editor.pcm import marked as marked_bytes
 from organtool.editor.record import earlier_changes
 from organtool.errors import Problem, UsageError
@@ -126,7 +126,7 @@ def run_mark(
 def files_edited_by_mark(files: list[MarkedFile]) -> EditedFiles:
     """Give, for each file that has new marks or a new form, a function that makes its new content."""
     return {
-        marked.task.file: partial(_marked_content, marked.task.file, marked.marks, marked.crossfade_frames)
+        marked.task.file: partial(_marked_content, marked.task.file, marked.marks, marked.blends)
         for marked in files
         if marked.is_rewritten
     }
@@ -159,8 +159,8 @@ def _listing_order(marked: MarkedFile) -> tuple[int, int]:
     return _STATUS_ORDER.index(marked.status), -len(marked.doubts)
 
 
-def _marked_content(file: File, marks: Marks, crossfade_frames: int) -> bytes:
-    return marked_bytes(file.read(), marks, crossfade_frames)
+def _marked_content(file: File, marks: Marks, blends: tuple[Blend, ...]) -> bytes:
+    return marked_bytes(file.read(), marks, blends)
 
 
 def _write_plots(files: list[MarkedFile], folder: Path, workers: Workers) -> None:
@@ -179,5 +179,5 @@ def _write_plot(file_and_path: tuple[MarkedFile, Path]) -> None:
 
     marked, path = file_and_path
     file = marked.task.file
-    content = _marked_content(file, marked.marks, marked.crossfade_frames)
+    content = _marked_content(file, marked.marks, marked.blends)
     write_marks_plot(open_recording(file.name, memoryview(content)), marked.doubts, path)

@@ -12,7 +12,8 @@ from typing import Any
 from organtool.batch.plan import Plan
 from organtool.checks.codes import NOTE, Finding
 from organtool.choices import Engine, MarkKind
-from organtool.editor.marks import Marks, can_hold_marks
+from organtool.editor.marks import Blend, Marks, can_hold_marks
+from organtool.editor.pcm import blends_of_each
 from organtool.errors import InputError, OrgantoolError, Problem, unexpected
 from organtool.jobs.check.worker import examine_attack
 from organtool.loader.audio.recording import Recording
@@ -86,7 +87,7 @@ class MarkedFile:
     needs_wav: bool = False  # its format cannot hold the marks for an engine
     is_packed: bool = False  # it is WavPack
     repaired: list[str] = field(default_factory=list)  # the codes of the findings
-    crossfaded: bool = False
+    blends: tuple[Blend, ...] = ()  # that go into its audio
     is_converted: bool = False  # its copy gets another form, so that GrandOrgue loads it
     refusal: str | None = None  # why GrandOrgue will not load its copy, and the remedy
     problem: Problem | None = None
@@ -96,11 +97,8 @@ class MarkedFile:
         return self.marking.marks
 
     @property
-    def crossfade_frames(self) -> int:
-        """The length of the crossfade that is blended into the audio, or 0."""
-        if not self.crossfaded:
-            return 0
-        return (self.marking.crossfade_ms or 0) * self.rate // 1000
+    def crossfaded(self) -> bool:
+        return bool(self.blends)
 
     @property
     def is_rewritten(self) -> bool:
@@ -222,6 +220,7 @@ def _mark(options: MarkOptions, task: MarkTask) -> MarkedFile:
     marking = find_marks(recording, _wanted(options, task, recording, faults))
     if faults and _is_overridden_by_definition(task):
         marking.doubts.append("the definition sets its loops or its cue point, and so overrides the file")
+    blend_frames = (marking.crossfade_ms or 0) * recording.rate // 1000
     return MarkedFile(
         task,
         marking,
@@ -229,7 +228,7 @@ def _mark(options: MarkOptions, task: MarkTask) -> MarkedFile:
         needs_wav=not can_hold_marks(content),
         is_packed=recording.format == "WavPack",
         repaired=sorted({fault.code for fault in faults if _is_mended(fault, marking)}),
-        crossfaded=options.crossfade and bool(marking.crossfade_ms),
+        blends=blends_of_each(marking.marks.loops, blend_frames) if options.crossfade else (),
     )
 
 

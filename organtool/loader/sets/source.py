@@ -82,6 +82,20 @@ def open_source(
     return _read_definition(file, Folder(path.parent))
 
 
+def definitions_to_choose_from(source: Path) -> list[str]:
+    """Name the definitions in a folder or a package that could be meant. Any other source has none."""
+    if _is_existing_folder(source):
+        store: Store = Folder(source.absolute())
+    elif source.suffix.lower() in _PACKAGE_SUFFIXES:
+        store = Package(source.absolute())
+    else:
+        return []
+    files = store.files()
+    indexed = indexed_definitions(store) if isinstance(store, Package) else []
+    samples = [file for file in files if is_sample(file)]
+    return [file.name for file in indexed or rival_definitions(_definitions_by_suffix(store, files), samples)]
+
+
 def _is_existing_folder(source: Path) -> bool:
     """Whether the source is a folder and not a file. One that is neither is refused."""
     try:

@@ -1,4 +1,5 @@
-// The requests to the server, which page/routes.py answers. Their addresses are relative, and so carry the secret.
+// The requests about what is open, and about an open set.
+import { get, post } from "./server.js";
 
 /**
  * A form in which a pipe can be asked for: as its files are, with the user's decision, or with organtool's proposal.
@@ -11,15 +12,47 @@
  * @property {JointVerdict[]} joints The worst first.
  * @property {"accepted" | "rejected" | "own" | null} state Of the decision that makes this version, if there is one.
  * @property {string} stamp A digest of this version's edits. It is empty where the version changes nothing.
- * @property {string[]} lines The edits in words.
- * @property {string[]} remarks What a proposal has to leave, and why.
+ * @property {number[]} changedReleases The numbers of those whose marker or fade it changes.
+ * @property {{release: Part, loops: Part}} parts
+ * @property {string[]} remarks What a proposal is unsure of or has to leave, and why.
  * @property {number} sharedWith How many other pipes use the same files, and so are decided with this one.
+ */
+
+/**
+ * One of the two parts of a pipe that the user can settle. `lines` are its edits in words.
+ * @typedef {{lines: string[], hasEdits: boolean, isSettled: boolean}} Part
+ */
+
+/**
+ * @typedef {object} LoopChoices
+ * @property {LoopRow[]} loops Those that the attack has in this version.
+ * @property {LoopRow[]} others Those that organtool offers.
+ * @property {LoopRow[]} replaced Those that the file has, but this version lacks.
+ * @property {number} lastAllowedFrame For a loop's end.
+ * @property {string} lockedBecause Why the loops cannot be changed here, if they cannot.
+ */
+
+/**
+ * A loop, with the `word` and `grade` of its seam.
+ * @typedef {{first: number, last: number, isBlended: boolean, word: string, grade: string, seamDb: number}} LoopRow
+ */
+
+/**
+ * A long task of the server. It ends with either `lines` for the user or an `error`.
+ * @typedef {object} Task
+ * @property {string} title
+ * @property {number} shareDone
+ * @property {?number} secondsLeft
+ * @property {boolean} isCancelled
+ * @property {boolean} isOver
+ * @property {string[]} lines
+ * @property {string} error
  */
 
 /**
  * What `check` says of one attack with one release. It is also a `Verdict`, which shared.js describes.
  * @typedef {object} JointVerdict
- * @property {Finding[]} findings Each also has `remedyIsCommand`, which is true if its remedy is to run a command.
+ * @property {Finding[]} findings Advice to run a command is left out, as the proposal stands in for it.
  * @property {?number} attack The attack's number in its pipe.
  * @property {?number} release The release's number in its pipe.
  * @property {?number} worstPosition The frame of the attack at which a key-off is roughest.
@@ -35,7 +68,9 @@
  * @property {string} problem What has ended the checking, if anything has.
  * @property {{accepted?: number, rejected?: number, own?: number}} decided How many decisions have each state.
  * @property {boolean} canUndo
- * @property {?{title: string, done: number, total: number, isOver: boolean, lines: string[], error: string}} task
+ * @property {string[]} lapsedFiles Those that have changed on disk since the user decided on them.
+ * @property {boolean} needsReopening Whether the definition has changed on disk.
+ * @property {?Task} task
  * @property {string} suggestedFolder For the copy.
  */
 
@@ -45,43 +80,29 @@
  * @property {number} pipe Its number in the set.
  * @property {?string} state As in `Details`.
  * @property {string} stamp As in `Details`.
+ * @property {string} revision It changes when the pipe's files do.
+ * @property {boolean} isDone Whether the user has settled both its parts.
+ * @property {boolean} hasLapsed Whether its files have changed since the user decided on it.
+ * @property {boolean} isDoubtful Whether "Accept all" has left it for the user to hear.
+ * @property {string} [trouble] What is most wrong with it, in a few words.
  * @property {boolean} [isUnmarked] Whether it lacks loops or a release marker.
  */
 
-/** Resolves to the answer's JSON, or to the bytes of a sound. Its errors are in words for the user. */
-async function send(path, options) {
-  const response = await fetch(path, options).catch(() => {
-    throw new Error("organtool has stopped. Run 'organtool play' again; your choices are kept.");
-  });
-  if (!response.ok) {
-    throw new Error("organtool does not know this page any more. Open the address that it printed last.");
-  }
-  if (!response.headers.get("Content-Type").includes("json")) return response.arrayBuffer();
-  const answer = await response.json();
-  if (answer.error) throw new Error(answer.error);
-  return answer;
-}
-
-function get(path) {
-  return send(path);
-}
-
-function post(path, body = {}) {
-  return send(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
-}
-
-/** Resolves to the open `set` or null, its `serial` number, and the sampler's `limits`. */
+/** Resolves to the open `set` and `takes`, or else a `question`, with their `serial` number and the sampler's `limits`. */
 export function fetchOverview() {
   return get("overview");
 }
 
-/** Resolves to a folder's `path`, its `entries` and the `places` near it. An empty path is the server's own folder. */
+/** Resolves to a folder's `path`, its `entries`, its number of `recordings` and the `places` near it. */
 export function listFolder(path) {
   return post("folder", { path });
 }
 
-/** Opens a set in place of the present one. `source` is `{ path }` or `{ demo: true }`. */
-export function openSet(source) {
+/**
+ * Opens something in place of what is open. `source` has `demo`, `again` or a `path`. With a path may go a
+ * `definition`, `asTakes` or `asSamples`. If the answer has a `question`, nothing has been opened.
+ */
+export function requestOpening(source) {
   return post("open", source);
 }
 
@@ -121,12 +142,24 @@ export class SetApi {
     return strikes;
   }
 
-  accept(pipe) {
-    return post(`${this.#base}/pipes/${pipe}/accept`);
+  /** Resolves to the `LoopChoices` of one attack. */
+  loopChoices(pipe, version, attack) {
+    return get(`${this.#base}/pipes/${pipe}/${version}/loops/${attack}`);
   }
 
-  reject(pipe) {
-    return post(`${this.#base}/pipes/${pipe}/reject`);
+  // A `part` is "release" or "loops". Without one, these two settle all parts that are open.
+
+  accept(pipe, part) {
+    return post(`${this.#base}/pipes/${pipe}/accept`, { part });
+  }
+
+  reject(pipe, part) {
+    return post(`${this.#base}/pipes/${pipe}/reject`, { part });
+  }
+
+  /** Takes back what the user has settled for a part. */
+  reopen(pipe, part) {
+    return post(`${this.#base}/pipes/${pipe}/reopen`, { part });
   }
 
   /** Sets the `markerFrame` or the `fadeMs` of the `release` that `edit` names, on top of the version that is shown. */
@@ -134,17 +167,27 @@ export class SetApi {
     return post(`${this.#base}/pipes/${pipe}/${shownVersion}/edit`, edit);
   }
 
+  /** `edit` has an `action` of page/loops.py for the loop from `first` to `last`, and any `toFrame` and `reachFrames`. */
+  editLoops(pipe, shownVersion, attack, edit) {
+    return post(`${this.#base}/pipes/${pipe}/${shownVersion}/loops/${attack}`, edit);
+  }
+
   undo() {
     return post(`${this.#base}/undo`);
   }
 
-  /** Starts a long task, whose progress comes with the status. */
-  acceptAll({ onlyUnmarked }) {
-    return post(`${this.#base}/accept-all`, { onlyUnmarked });
+  // These two start a long task, whose progress comes with the status.
+
+  /** `scope` may have `onlyUnmarked` or `onlyDoubtful`. */
+  acceptAll(scope) {
+    return post(`${this.#base}/accept-all`, scope);
   }
 
-  /** Starts a long task, whose progress comes with the status. */
   writeCopy(path) {
     return post(`${this.#base}/copy`, { path });
+  }
+
+  cancel() {
+    return post(`${this.#base}/cancel`);
   }
 }

@@ -1,7 +1,10 @@
 // Keeps the page's copy of what the server knows of each pipe.
 
+// A change in any of these means that the pipe sounds different, or that its panel is out of date.
+const DECIDING_FIELDS = ["state", "stamp", "isDone", "revision"];
+
 export class News {
-  /** The latest `PipeState` of each pipe, by its number. A pipe is absent until there is news of it. */
+  /** The latest `PipeState` of each pipe, by its number. One that waits to be checked again keeps its last verdict. */
   pipeStates = new Map();
   #api;
   #knownNews = 0;
@@ -12,7 +15,7 @@ export class News {
   }
 
   /**
-   * Asks for the news. Resolves to the `status`, and to the numbers of the `newlyDecided` pipes.
+   * Asks for the news. Resolves to the `status`, and to the numbers of the `changedPipes`.
    * Requests go one at a time, so that no item is counted twice.
    */
   fetch() {
@@ -22,13 +25,13 @@ export class News {
   }
 
   #take(status) {
-    const newlyDecided = new Set();
+    const changedPipes = new Set();
     for (const latest of status.news) {
-      const earlier = this.pipeStates.get(latest.pipe) ?? { state: null, stamp: "" };
-      if (latest.state !== earlier.state || latest.stamp !== earlier.stamp) newlyDecided.add(latest.pipe);
-      this.pipeStates.set(latest.pipe, latest);
+      const earlier = this.pipeStates.get(latest.pipe) ?? latest;
+      if (DECIDING_FIELDS.some((field) => latest[field] !== earlier[field])) changedPipes.add(latest.pipe);
+      this.pipeStates.set(latest.pipe, { ...earlier, ...latest });
     }
     this.#knownNews += status.news.length;
-    return { status, newlyDecided };
+    return { status, changedPipes };
   }
 }

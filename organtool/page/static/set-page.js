@@ -1,18 +1,25 @@
 // Ties the views of an open set to each other and to the engine, and keeps them up with the server.
 import { Stops } from "./engine/stops.js";
 import { News } from "./news.js";
+import { poll } from "./server.js";
 import { BlindTest } from "./views/blind-test.js";
 import { ChangesView } from "./views/changes.js";
+import { open } from "./views/chooser.js";
+import { byId } from "./views/dom.js";
+import { isShown } from "./views/frame.js";
+import { showSetHeading } from "./views/heading.js";
 import { Keyboard } from "./views/keyboard.js";
 import { MapView } from "./views/map.js";
-import { showMessage } from "./views/message.js";
+import { reportingErrors, showMessage } from "./views/message.js";
+import { PipeList } from "./views/pipe-list.js";
 import { PipePanel } from "./views/pipe/panel.js";
+import { setUpShortcuts } from "./views/shortcuts.js";
 import { setUpSoundControls, showLoading } from "./views/sound-controls.js";
-import { chooseWayWithChanges, onWayChosen } from "./views/way-switch.js";
+import { isTaskRunning } from "./views/task-bar.js";
+import { chooseWay, chooseWayWithChanges, onWayChosen } from "./views/way-switch.js";
 
-// The page asks for news often while the server works, so that progress moves, and seldom otherwise.
-const BUSY_POLL_MS = 300;
-const IDLE_POLL_MS = 2000;
+// Unless the user chooses first, the worst pipe is opened once so many are checked, which takes a few seconds.
+const CHECKED_BEFORE_CHOOSING = 30;
 
 export class SetPage {
   #api;
@@ -20,6 +27,7 @@ export class SetPage {
   #player;
   #news;
   #stops;
+  #list;
   #map;
   #keyboard;
   #panel;
@@ -27,8 +35,8 @@ export class SetPage {
   #blindTest;
   #isServerBusy = false;
 
-  /** `set` is the overview of the open set, as `OpenSet.overview` gives it. */
-  constructor(api, set, player) {
+  /** `set` is the overview of the open set, as `OpenSet.overview` gives it. `takes` are those it was built from. */
+  constructor(api, set, player, takes) {
     this.#api = api;
     this.#set = set;
     this.#player = player;
@@ -37,70 +45,106 @@ export class SetPage {
       onLoading: showLoading,
       onError: (error) => showMessage(error.message),
     });
+    showSetHeading(set, takes);
+    this.#setUpChoosing();
+    this.#setUpDeciding(takes?.task ?? null);
+    this.#setUpPlaying();
+    this.#setUpShortcuts();
+  }
 
-    this.#map = new MapView(set.map, {
+  /** Draws the first rank, and then asks for the server's news for as long as it answers. */
+  async followServer() {
+    const { needsReopening } = await this.#refresh();
+    // The user has reloaded the page, and expects to see the set as it is now.
+    if (needsReopening) await open({ again: true });
+    this.#map.draw(this.#set.firstRow);
+    await poll(
+      () => this.#refresh(),
+      () => this.#isServerBusy,
+    );
+  }
+
+  #setUpChoosing() {
+    const choose = (place) => this.#choosePipe(place, { isHeard: true });
+    this.#list = new PipeList(this.#set.listed, this.#news.pipeStates, choose);
+    this.#map = new MapView(this.#set.map, {
       onRankDrawn: (row, isDrawn) => this.#drawRank(row, isDrawn),
-      onPipeChosen: (place) => this.#choosePipe(place),
+      onPipeChosen: choose,
     });
-    this.#keyboard = new Keyboard(set.map.keys, {
+  }
+
+  #setUpDeciding(welcome) {
+    this.#panel = new PipePanel(this.#api, this.#set, this.#stops, {
+      nextPlace: () => this.#list.nextOpen,
+      onDecided: (outcome) => this.#afterDecision(outcome),
+    });
+    this.#changes = new ChangesView(this.#api, welcome, {
+      onRequested: async ({ isChange }) => {
+        if (isChange) chooseWayWithChanges(this.#set.engine);
+        await this.#refresh({ updatesPanel: !isChange });
+      },
+    });
+  }
+
+  #setUpPlaying() {
+    this.#keyboard = new Keyboard(this.#set.map.keys, {
       onPress: (key, velocity) => this.#stops.press(key, velocity),
       onLift: (key) => this.#stops.lift(key),
     });
-    this.#panel = new PipePanel(api, set, this.#stops, {
-      onDecided: ({ isChange }) => this.#afterDecision(isChange),
-    });
-    this.#changes = new ChangesView(api, {
-      onRequested: async ({ isChange }) => {
-        if (isChange) chooseWayWithChanges(set.engine);
-        await this.#refresh();
-      },
-    });
     this.#blindTest = new BlindTest({
       prepare: (subject, ways) => this.#prepareBlindTest(subject, ways),
-      hush: () => player.hush(),
+      hush: () => this.#player.hush(),
     });
-    onWayChosen((way) => player.setWay(way));
-    setUpSoundControls(player, {
-      hasTremulant: set.hasTremulant,
+    chooseWay(this.#set.engine);
+    onWayChosen((way) => this.#player.setWay(way));
+    setUpSoundControls(this.#player, {
+      hasTremulant: this.#set.hasTremulant,
       onTremulant: (isOn) => this.#switchTremulant(isOn),
       onPassage: async () => this.#play(await this.#loadPassage()),
-      onStop: () => {
-        this.#panel.stopRepeating();
-        player.hushAll();
-      },
+      onStop: () => this.#silence(),
+    });
+    addEventListener("screenchange", () => {
+      if (!isShown("set")) this.#silence();
     });
   }
 
-  /** Asks for the server's news for as long as it answers. */
-  async followServer() {
-    for (;;) {
-      await this.#refresh();
-      // An idle wait is taken in short spells, because the user may start a task during it.
-      let waitedMs = 0;
-      do {
-        await new Promise((resolve) => setTimeout(resolve, BUSY_POLL_MS));
-        waitedMs += BUSY_POLL_MS;
-      } while (!this.#isServerBusy && waitedMs < IDLE_POLL_MS);
-    }
+  #setUpShortcuts() {
+    const press = (id) => () => byId(id).click();
+    setUpShortcuts("set", byId("list"), {
+      Enter: press("accept"),
+      Backspace: press("reject"),
+      Space: () => this.#panel.hear({ isChanged: true }),
+      "Shift+Space": () => this.#panel.hear({ isChanged: false }),
+      ArrowDown: () => this.#choosePipe(this.#list.neighbour(1), { isHeard: true }),
+      ArrowUp: () => this.#choosePipe(this.#list.neighbour(-1), { isHeard: true }),
+      Escape: press("hush"),
+      "Ctrl+z": press("undo"),
+    });
   }
 
-  /** Fetches the news, shows it, and loads the pipes that it has changed. */
-  async #refresh({ updatesPanel = false } = {}) {
-    const { status, newlyDecided } = await this.#news.fetch();
-    this.#isServerBusy = status.unchecked > 0 || Boolean(status.task && !status.task.isOver);
-    this.#map.show(status);
+  /** Fetches the news, shows it, and loads the pipes that it has changed. Resolves to the `Status`. */
+  async #refresh({ updatesPanel = false, nextPlace = null } = {}) {
+    const { status, changedPipes } = await this.#news.fetch();
+    this.#isServerBusy = status.unchecked > 0 || isTaskRunning(status.task);
+    this.#list.show(status);
+    this.#map.show(status, this.#news.pipeStates);
     this.#changes.show(status, this.#news.pipeStates);
+    if (changedPipes.size) this.#blindTest.abandon();
 
-    if (newlyDecided.size) this.#blindTest.abandon();
+    // The panel is not waited for, as a proposal may take longer than the next news.
     const { chosen } = this.#stops;
-    if (chosen && (updatesPanel || newlyDecided.has(chosen.pipe))) await this.#panel.update();
-    else if (newlyDecided.size) this.#stops.loadWanted();
+    const isCheckedEnough = !status.unchecked || this.#list.checkedCount >= CHECKED_BEFORE_CHOOSING;
+    if (nextPlace) this.#choosePipe(nextPlace, { isHeard: true });
+    else if (!chosen && isCheckedEnough) this.#choosePipe(this.#list.first, { isHeard: false });
+    else if (chosen && (updatesPanel || changedPipes.has(chosen.pipe))) reportingErrors(() => this.#panel.update())();
+    else if (changedPipes.size) this.#stops.loadWanted();
+    return status;
   }
 
-  #afterDecision(isChange) {
+  #afterDecision({ isChange, nextPlace }) {
     if (isChange) chooseWayWithChanges(this.#set.engine);
     // A decision that was refused brings no news, but the panel must still go back to what holds.
-    return this.#refresh({ updatesPanel: true });
+    return this.#refresh({ updatesPanel: true, nextPlace });
   }
 
   #drawRank(row, isDrawn) {
@@ -111,9 +155,12 @@ export class SetPage {
     this.#stops.loadWanted();
   }
 
-  #choosePipe(place) {
+  #choosePipe(place, options) {
+    if (!place) return;
     if (place.pipe !== this.#stops.chosen?.pipe) this.#blindTest.abandon();
-    return this.#panel.choose(place);
+    this.#list.showChosen(place.pipe);
+    this.#map.showChosen(place);
+    reportingErrors(() => this.#panel.choose(place, options))();
   }
 
   #switchTremulant(isOn) {
@@ -121,6 +168,11 @@ export class SetPage {
     this.#blindTest.abandon();
     // The panel loads the drawn ranks too.
     return this.#stops.chosen ? this.#panel.update() : this.#stops.loadWanted();
+  }
+
+  #silence() {
+    this.#panel.stopRepeating();
+    this.#player.hushAll();
   }
 
   #play(strikes) {
@@ -132,7 +184,8 @@ export class SetPage {
   async #loadPassage() {
     const rows = this.#stops.drawnRows;
     if (!rows.size) throw new Error("Draw a rank first: tick its name on the map.");
-    const [strikes] = await Promise.all([this.#api.passage(rows, this.#player.rate), this.#stops.loadWanted()]);
+    const strikes = await this.#api.passage(rows, this.#player.rate);
+    await this.#stops.loadEach(strikes.map((strike) => strike.pipe));
     return strikes;
   }
 
@@ -144,7 +197,7 @@ export class SetPage {
       this.#requireDifference(ways, pipes);
       return (way) => this.#play(strikes.map((strike) => ({ ...strike, way })));
     }
-    if (!this.#panel.isReady) throw new Error("Choose a pipe on the map first, and wait for its proposal.");
+    if (!this.#panel.isReady) throw new Error("Choose a pipe first, and wait for its proposal.");
     this.#requireDifference(ways, [this.#stops.chosen.pipe]);
     return (way) => this.#play([this.#panel.worstKeyOff(way)]);
   }

@@ -49,6 +49,7 @@
  * @property {string} fileName
  * @property {number} markerFrame
  * @property {number} earliestMarkerFrame How far back the user may move the marker.
+ * @property {number} latestMarkerFrame And how far on.
  * @property {?number} maxHoldMs Which is only shown, as the rules decide.
  * @property {?string} tableBase64 The joint's table. `Player` adds its `tableBytes`, and `Sampler` its `table`.
  * @property {?GrandOrgueJoint} grandorgue

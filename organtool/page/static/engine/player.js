@@ -45,13 +45,14 @@ export class Player {
     return this.#context.sampleRate;
   }
 
-  get heldMb() {
-    return this.#heldBytes / BYTES_PER_MB;
-  }
-
   /** A browser lets a page sound only once this has been called during a click or a key press. */
   resume() {
-    this.#context.resume();
+    return this.#context.resume();
+  }
+
+  /** Whether a strike of this pipe would sound at once. */
+  isReadyFor(pipe) {
+    return this.#context.state === "running" && Boolean(this.#pipes.get(`${pipe} now`)?.isInSampler);
   }
 
   setVolume(decibels) {
@@ -140,6 +141,7 @@ export class Player {
       }
     }
     if (this.#isCurrent(load)) this.#call("addPipe", load.pipe, load.slot, description);
+    load.isInSampler = true;
     return description;
   }
 
@@ -162,8 +164,7 @@ export class Player {
     if (!isStillWanted) return;
     if (this.#heldBytes + buffer.byteLength > this.memoryMb * BYTES_PER_MB) {
       throw new MemoryFullError(
-        `The page may hold ${this.memoryMb} MB of audio, and this needs more. ` +
-          "Push a rank in, or start with a larger --memory.",
+        `The page may hold ${this.memoryMb} MB of audio, and this needs more. Untick a rank on the map.`,
       );
     }
     sound.bytes = buffer.byteLength;

@@ -2,6 +2,8 @@
 
 // A browser keeps six connections to a server. This leaves two for the news and for the pipe's panel.
 const LOADS_AT_ONCE = 4;
+// A key that has come up again before its pipes were ready sounds for this long.
+const LATE_TAP_S = 0.4;
 
 /**
  * How far the drawn ranks have loaded.
@@ -10,8 +12,6 @@ const LOADS_AT_ONCE = 4;
  * @property {number} total
  * @property {string[]} problems One for each pipe that cannot sound.
  * @property {boolean} isOver
- * @property {number} heldMb
- * @property {number} memoryMb
  */
 
 export class Stops {
@@ -25,6 +25,7 @@ export class Stops {
   #ranks;
   #listener;
   #pressCounts = new Map(); // by key
+  #pressesHeld = new Map(); // the strikes of each key that is down
   #liftTimesMs = new Map(); // by key
   #latestRun = 0; // of `loadWanted`
 
@@ -51,11 +52,16 @@ export class Stops {
   /** Loads a pipe, and resolves to its descriptions by slot. Without changes, `now` and `changed` are the same. */
   async load(pipe) {
     const { version, stamp } = this.changesOf(pipe);
+    const revision = this.pipeStates.get(pipe)?.revision;
     const [now, changed] = await Promise.all([
-      this.player.load(pipe, { slot: "now", version: "now" }),
-      stamp ? this.player.load(pipe, { slot: "changed", version, stamp }) : null,
+      this.player.load(pipe, { slot: "now", version: "now", stamp: revision }),
+      stamp ? this.player.load(pipe, { slot: "changed", version, stamp: `${revision} ${stamp}` }) : null,
     ]);
     return { now, changed: changed ?? now };
+  }
+
+  loadEach(pipes) {
+    return forEachFewAtOnce(new Set(pipes), (pipe) => this.load(pipe));
   }
 
   /** Unloads what is no longer wanted, and loads the drawn ranks. A later call takes over from this one. */
@@ -66,8 +72,7 @@ export class Stops {
 
     const loading = { done: 0, total: pipes.size, problems: [], isOver: false };
     const report = () => {
-      const { heldMb, memoryMb } = this.player;
-      if (run === this.#latestRun) this.#listener.onLoading({ ...loading, heldMb, memoryMb });
+      if (run === this.#latestRun) this.#listener.onLoading(loading);
     };
     try {
       await forEachFewAtOnce(pipes, async (pipe) => {
@@ -92,10 +97,22 @@ export class Stops {
     const gapMs = this.#liftTimesMs.has(key) ? performance.now() - this.#liftTimesMs.get(key) : null;
     const number = this.#pressCounts.get(key) ?? 0;
     this.#pressCounts.set(key, number + 1);
-    this.player.strike([...pipes].map((pipe) => ({ pipe, key, velocity, gapMs, number, onFrame: 0, isLive: true })));
+    const strikes = [...pipes].map((pipe) => ({ pipe, key, velocity, gapMs, number, onFrame: 0, isLive: true }));
+    this.#pressesHeld.set(key, strikes);
+    if (strikes.every(({ pipe }) => this.player.isReadyFor(pipe))) this.player.strike(strikes);
+    else this.#strikeWhenReady(key, strikes).catch(this.#listener.onError);
+  }
+
+  /** The first key of all is pressed before the browser lets the page sound, and perhaps before its pipes are in. */
+  async #strikeWhenReady(key, strikes) {
+    await Promise.all([this.player.resume(), this.loadEach(strikes.map(({ pipe }) => pipe))]);
+    const asTap = { isLive: false, offFrame: Math.round(LATE_TAP_S * this.player.rate) };
+    const isStillHeld = this.#pressesHeld.get(key) === strikes;
+    this.player.strike(isStillHeld ? strikes : strikes.map((strike) => ({ ...strike, ...asTap })));
   }
 
   lift(key) {
+    this.#pressesHeld.delete(key);
     this.#liftTimesMs.set(key, performance.now());
     this.player.lift(key);
   }

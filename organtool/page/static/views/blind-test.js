@@ -1,5 +1,6 @@
 // The blind test. A and B are two ways of releasing keys, and X is one of them, drawn anew for each round.
 import { byId } from "./dom.js";
+import { setUpDisclosure } from "./frame.js";
 import { reportingErrors } from "./message.js";
 
 // With twelve rounds a listener can slip twice and still beat chance.
@@ -15,6 +16,7 @@ export class BlindTest {
   /** `sounds.prepare(subject, ways)` resolves to a function that plays the subject in one way, and `hush` stops it. */
   constructor(sounds) {
     this.#sounds = sounds;
+    setUpDisclosure("show-blind");
     byId("blind-start").onclick = reportingErrors(() => (this.#test ? this.#end("") : this.#start()));
     for (const button of document.querySelectorAll("[data-hear]")) {
       button.onclick = () => this.#hear(button.dataset.hear);

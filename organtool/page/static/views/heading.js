@@ -1,13 +1,17 @@
-// The name of the open set, and the remarks on its definition.
+// What stands once at the head of an open set: its engine, the remarks on its definition, and the way to its takes.
+import { open } from "./chooser.js";
 import { byId, make } from "./dom.js";
 
-/** Fills these in, and uncovers the parts of the page that need an open set. */
-export function showSetHeading(set) {
-  document.title = `${set.name}: organtool`;
-  byId("title").textContent = set.name;
+/** `takes` are those that the set was just built from, or null. */
+export function showSetHeading(set, takes) {
   byId("engine").textContent = set.engineLabel;
   byId("notices").hidden = !set.notices.length;
   byId("notices").append(make("ul", {}, ...set.notices.map((text) => make("li", {}, text))));
-  byId("open-set").hidden = false;
-  byId("other").hidden = false;
+
+  const takesFolder = takes?.path ?? set.buildableFolder;
+  byId("to-takes").textContent = takes ? "Back to the recordings" : "Build an organ";
+  for (const id of ["to-takes", "build-unmarked"]) {
+    byId(id).hidden = !takesFolder;
+    byId(id).onclick = () => open({ path: takesFolder, asTakes: true });
+  }
 }

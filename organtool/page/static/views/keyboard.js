@@ -1,6 +1,7 @@
 // The keyboard on the screen, which is played with a pointer, with the computer's keys or by MIDI.
 import { clamp } from "../engine/numbers.js";
 import { byId, keyName, make } from "./dom.js";
+import { isShown } from "./frame.js";
 import { HeldKeys } from "./held-keys.js";
 import { setUpMidi } from "./midi.js";
 
@@ -14,6 +15,7 @@ const COMPUTER_KEYS = "KeyA KeyW KeyS KeyE KeyD KeyF KeyT KeyG KeyY KeyH KeyU Ke
 const HIGHEST_FIRST_KEY = 108;
 // Where they may move by themselves, to reach the drawn ranks. The nearest to middle C come first, and win a tie.
 const FIRST_KEYS_TO_TRY = [60, 48, 72, 36, 84, 24, 96, 12];
+const BLACK_WIDTH_PERCENT = 60; // of a white key's
 const PRIMARY_BUTTON = 1; // its bit in a pointer event's `buttons`
 
 export class Keyboard {
@@ -60,6 +62,8 @@ export class Keyboard {
       element.dataset.key = key;
       this.#elements.set(key, element);
     }
+    const whiteKeys = [...this.#elements.keys()].filter((key) => !isBlack(key)).length;
+    byId("keyboard").style.setProperty("--black-width", `${BLACK_WIDTH_PERCENT / whiteKeys}%`);
     byId("keyboard").replaceChildren(...this.#elements.values());
   }
 
@@ -86,7 +90,7 @@ export class Keyboard {
   #onKeyDown(event) {
     const isTyping = event.target.matches("input[type=text], select");
     const isShortcut = event.ctrlKey || event.metaKey || event.altKey;
-    if (isTyping || isShortcut || event.repeat) return;
+    if (!isShown("set") || isTyping || isShortcut || event.repeat) return;
     // A number field would take this letter for an exponent.
     if (event.code === "KeyE") event.preventDefault();
 

@@ -1,5 +1,10 @@
 // Playing from MIDI keyboards, on any channel.
 import { byId } from "./dom.js";
+import { clearMessage, showMessage } from "./message.js";
+
+const LIKELY_CAUSES =
+  "Most likely none is plugged in, or another program, such as GrandOrgue, is holding it. " +
+  "Plug it in or close that program, and try again.";
 
 // The upper four bits of a message's first byte give its kind, and the lower four its channel.
 const KIND_BITS = 0xf0;
@@ -14,27 +19,49 @@ const ALL_NOTES_OFF = 123;
 export function setUpMidi(heldKeys) {
   byId("midi").onclick = () => connect(heldKeys);
   if (!navigator.requestMIDIAccess) {
-    showState("This browser has no Web MIDI. Chrome, Edge and Firefox have it.", { offersButton: false });
+    showState("This browser has no MIDI. Chrome, Edge and Firefox have it.", { offersButton: false });
   }
 }
 
 async function connect(heldKeys) {
+  // Firefox refuses also where no keyboard is plugged in.
   const access = await navigator.requestMIDIAccess().catch(() => null);
   if (!access) {
-    showState("The browser did not allow MIDI.", { offersButton: true });
+    showFailure(`The browser gave no MIDI keyboard. ${LIKELY_CAUSES} If it asks for permission, allow it.`);
     return;
   }
-  access.onstatechange = () => listenToInputs(access, heldKeys);
-  listenToInputs(access, heldKeys);
+  let knownIds = null;
+  const followInputs = async () => {
+    const inputs = [...access.inputs.values()].filter((input) => input.state !== "disconnected");
+    const ids = inputs.map((input) => input.id).join();
+    // Opening a port changes its state too.
+    if (ids === knownIds) return;
+    knownIds = ids;
+    await listenTo(inputs, heldKeys);
+  };
+  access.onstatechange = followInputs;
+  await followInputs();
 }
 
-function listenToInputs(access, heldKeys) {
+async function listenTo(inputs, heldKeys) {
   // A keyboard that has been unplugged will never end its notes.
   heldKeys.letGoAll("midi ");
-  const inputs = [...access.inputs.values()].filter((input) => input.state !== "disconnected");
   for (const input of inputs) input.onmidimessage = ({ data }) => receive(input, data, heldKeys);
-  const names = inputs.map((input) => input.name).join(", ");
-  showState(inputs.length ? `MIDI: ${names}` : "No MIDI keyboard is plugged in.", { offersButton: false });
+  // On Windows a port that another program holds is listed, but does not open.
+  const openings = await Promise.allSettled(inputs.map((input) => input.open?.()));
+  const openInputs = inputs.filter((_, index) => openings[index].status === "fulfilled");
+  if (!openInputs.length) {
+    showFailure(`No MIDI keyboard answers. ${LIKELY_CAUSES}`);
+    return;
+  }
+  clearMessage();
+  const names = openInputs.map((input) => input.name).join(", ");
+  showState(`MIDI: ${names}`, { offersButton: openInputs.length < inputs.length });
+}
+
+function showFailure(text) {
+  showState("No MIDI keyboard", { offersButton: true });
+  showMessage(text);
 }
 
 function receive(input, [status, ...values], heldKeys) {

@@ -1,4 +1,4 @@
-// The controls below the keyboard: the passage, Stop, the volume with its meter, and the tremulant.
+// The controls above the keyboard: the passage, Stop, the volume with its meter, and the tremulant.
 import { byId, counted } from "./dom.js";
 import { reportingErrors, showMessage } from "./message.js";
 
@@ -27,10 +27,10 @@ export function showLoading(loading) {
   byId("loaded").textContent = loadingText(loading);
 }
 
-function loadingText({ done, total, problems, isOver, heldMb, memoryMb }) {
-  if (!total) return "Tick a rank on the map to draw it.";
+function loadingText({ done, total, problems, isOver }) {
+  if (!total) return "Tick a rank on the map to play it.";
   if (!isOver) return `Loading ${done} of ${total}…`;
-  const ready = `${counted(done - problems.length, "pipe")} ready, in ${Math.ceil(heldMb)} of ${memoryMb} MB.`;
+  const ready = `${counted(done - problems.length, "pipe")} ready.`;
   if (!problems.length) return ready;
   const forExample = problems.length > 1 ? ", for example" : "";
   return `${ready} ${counted(problems.length, "pipe")} cannot sound${forExample}: ${problems[0]}`;

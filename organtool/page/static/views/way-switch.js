@@ -1,5 +1,5 @@
 // The switch between the ways of releasing a key, which engine/ways.js lists.
-import { WAYS } from "../engine/ways.js";
+import { WAYS, WAYS_BY_ENGINE } from "../engine/ways.js";
 import { byId } from "./dom.js";
 
 export function chosenWay() {
@@ -15,7 +15,7 @@ export function chooseWay(way) {
 /** Moves the switch to where changes for this engine can be heard, unless it plays changes already. */
 export function chooseWayWithChanges(engine) {
   if (WAYS[chosenWay()].slot === "changed") return;
-  chooseWay(engine === "table" ? "table" : "after");
+  chooseWay(WAYS_BY_ENGINE[engine].after);
 }
 
 /** Calls `listener` with the chosen way, now and whenever the switch moves. */

@@ -1,62 +1,88 @@
-// The foot of the pipe's panel: what is proposed or decided, in words, with the buttons Accept and Reject.
-import { byId, counted, make } from "../dom.js";
+// What is proposed or decided for the pipe's release and for its loops, in words, with the buttons that settle that.
+import { byId, counted, showParagraphs } from "../dom.js";
 
-const HEADINGS_BY_STATE = { accepted: "Accepted", rejected: "Rejected: it stays as it is", own: "Your own change" };
+const PARTS = ["release", "loops"];
+const PART_ACTIONS = ["accept", "reject", "reopen"];
+const HEADINGS_BY_STATE = { accepted: "Accepted", rejected: "Left as it is", own: "Your own change" };
 
 export class DecisionView {
-  /** `listener` has `onAccept()` and `onReject()`. */
+  #isDone = false;
+
+  /** `listener` has `onAccept(part)`, `onReject(part)`, `onReopen(part)` and `onNext()`. No part means all that are open. */
   constructor(listener) {
-    byId("accept").onclick = () => {
-      moveFocusOffButtons();
-      listener.onAccept();
-    };
-    byId("reject").onclick = () => {
-      moveFocusOffButtons();
-      listener.onReject();
-    };
+    onClick("accept", () => (this.#isDone ? listener.onNext() : listener.onAccept()));
+    onClick("reject", () => listener.onReject());
+    for (const part of PARTS) {
+      onClick(`${part}-accept`, () => listener.onAccept(part));
+      onClick(`${part}-reject`, () => listener.onReject(part));
+      onClick(`${part}-reopen`, () => listener.onReopen(part));
+    }
   }
 
   clear() {
     byId("decision").replaceChildren();
-    byId("lines").replaceChildren();
+    for (const part of PARTS) {
+      byId(`${part}-state`).replaceChildren();
+      byId(`${part}-lines`).replaceChildren();
+      for (const action of PART_ACTIONS) byId(`${part}-${action}`).hidden = true;
+    }
     this.disableButtons();
   }
 
   /** The next `show` enables those that apply. */
   disableButtons() {
-    byId("accept").disabled = true;
-    byId("reject").disabled = true;
+    const partButtons = PARTS.flatMap((part) => PART_ACTIONS.map((action) => `${part}-${action}`));
+    for (const id of ["accept", "reject", ...partButtons]) byId(id).disabled = true;
   }
 
   /** Shows a `Comparison`, which panel.js describes. */
   show({ version, after }) {
-    const hasEdits = Boolean(after.stamp);
-    byId("decision").textContent = heading(version, after);
-
-    const lines = [...after.lines, ...after.remarks];
-    if (hasEdits && after.sharedWith) {
-      lines.push(`A decision holds also for ${counted(after.sharedWith, "other pipe")} of the same files.`);
+    if (version === "now") {
+      byId("decision").textContent = "Looking for something better…";
+      return;
     }
-    byId("lines").replaceChildren(...lines.map((line) => make("li", {}, line)));
+    const isProposing = PARTS.some((part) => isProposed(after.parts[part]));
+    this.#isDone = version === "changed";
+    byId("decision").textContent = this.#isDone ? HEADINGS_BY_STATE[after.state] : openHeading(isProposing, after);
+    byId("accept").textContent = isProposing ? "Accept and next" : "Next";
+    byId("accept").disabled = false;
+    byId("reject").disabled = !isProposing;
 
-    // After a rejection or an edit by hand, Accept is the way back to the proposal, which the panel has not fetched.
-    const isProposalOpen = version === "proposed" && hasEdits;
-    const isProposalOverruled = version === "changed" && after.state !== "accepted";
-    byId("accept").disabled = !isProposalOpen && !isProposalOverruled;
-    byId("accept").className = isProposalOverruled ? "" : "first";
-    byId("accept").textContent = isProposalOverruled ? "Go with the proposal, if there is one" : "Accept";
-    // Reject drops any edits that are shown: proposed, accepted or the user's own.
-    byId("reject").disabled = !hasEdits;
+    const remarks = [...after.remarks];
+    if (after.stamp && after.sharedWith) {
+      remarks.push(`This holds also for ${counted(after.sharedWith, "other pipe")} that use the same files.`);
+    }
+    showPart("release", after.parts.release, remarks);
+    showPart("loops", after.parts.loops, []);
   }
 }
 
-function heading(version, details) {
-  if (version === "now") return "Looking for a better marker and fade…";
-  if (version === "proposed") return details.stamp ? "Proposed" : "Nothing is proposed";
-  return HEADINGS_BY_STATE[details.state] ?? "";
+function onClick(id, action) {
+  byId(id).onclick = () => {
+    // The button is about to be disabled, and the focus would be lost with it.
+    byId("list").focus({ preventScroll: true });
+    action();
+  };
 }
 
-/** The buttons are about to be disabled, and the focus would be lost with them. */
-function moveFocusOffButtons() {
-  byId("decision").focus();
+function isProposed({ hasEdits, isSettled }) {
+  return hasEdits && !isSettled;
+}
+
+function openHeading(isProposing, { stamp }) {
+  if (isProposing) return "Proposed";
+  return stamp ? "Your change is kept" : "Nothing is proposed";
+}
+
+function showPart(name, part, remarks) {
+  byId(`${name}-state`).textContent = partState(part);
+  showParagraphs(`${name}-lines`, [...part.lines, ...remarks]);
+  const applies = { accept: isProposed(part), reject: isProposed(part), reopen: part.isSettled };
+  for (const action of PART_ACTIONS)
+    Object.assign(byId(`${name}-${action}`), { hidden: !applies[action], disabled: false });
+}
+
+function partState({ hasEdits, isSettled }) {
+  if (isSettled) return hasEdits ? "✓ changed" : "✓ left as it is";
+  return hasEdits ? "a change is proposed" : "no change is proposed";
 }

@@ -1,25 +1,15 @@
-// The middle of the pipe's panel: a list of its files, the waveform of one, and the fields for its marker and fade.
+// The middle of the pipe's panel: a list of its files, the waveform of one, its marker and fade, and its loops.
 import { allEndings } from "../../engine/description.js";
 import { Sound } from "../../engine/sound.js";
 import { byId, make } from "../dom.js";
 import { reportingErrors } from "../message.js";
-import { NumberField } from "./number-field.js";
-import { Waveform } from "./waveform.js";
+import { NumberField } from "../number-field.js";
+import { Waveform } from "../waveform.js";
+import { fileEntries, releaseId } from "./file-entries.js";
+import { jointOfInterest } from "./findings.js";
+import { LoopList } from "./loop-list.js";
 
 const BUTTON_ZOOM = 4;
-// The server refuses a marker that leaves less of the release than this, so dragging stops there.
-const SHORTEST_RELEASE_MS = 100;
-
-/**
- * An entry in the list of files. It is a release, which can be edited, or an attack in a file of its own.
- * @typedef {object} FileEntry
- * @property {string} id Its value in the list, which stays the same from one version of the pipe to the next.
- * @property {string} label
- * @property {number} soundId
- * @property {number} rate
- * @property {?number} markerFrame
- * @property {?Ending} ending Null for an attack.
- */
 
 /** The editor shows the pipe with its changes. It reports an edit, and waits to be shown the result. */
 export class Editor {
@@ -29,87 +19,187 @@ export class Editor {
   #waveform;
   #markerField;
   #fadeField;
-  #descriptions = null;
+  #loopList;
+  #comparison = null;
   #entries = [];
-  #entry = null; // the one that is chosen in the list
+  #shown = null; // the `entry` that is drawn, with its `sound`
+  #listed = null; // the `attack` whose loops are in the table, with its `choices`
   // A promise of each file's `Sound`, by id. The sampler's own have moved to the audio thread, and cannot be drawn.
   #sounds = new Map();
 
-  /** `listener.onEdit` gets the number of a `release`, with either its new `markerFrame` or its new `fadeMs`. */
+  /**
+   * `listener.onEdit` gets the number of a `release`, with either its new `markerFrame` or its new `fadeMs`.
+   * `listener.onLoopEdit` gets the number of an attack, and what `SetApi.editLoops` takes.
+   * `listener.onHearSeam` gets what `Audition.hearSeam` takes.
+   * `listener.onReleaseShown` gets the number of the release in the waveform, if there is one.
+   */
   constructor(api, set, listener) {
     this.#api = api;
     this.#set = set;
     this.#listener = listener;
-    this.#waveform = new Waveform(byId("waveform"), (markerFrame) => this.#edit({ markerFrame }));
+    this.#loopList = new LoopList({
+      onPicked: reportingErrors(() => this.#showPickedLoop()),
+      onHear: (loop, { isPresent }) =>
+        listener.onHearSeam({ attackNumber: this.#listed.attack.number, loop, isPresent }),
+      onEdit: (edit) => this.#editLoops(edit),
+    });
+    this.#waveform = new Waveform(byId("waveform"), {
+      onMarkerMoved: (markerFrame) => this.#edit({ markerFrame, isDragged: true }),
+      onLoopPicked: (loop) => this.#loopList.pick(loop),
+      onLoopEndMoved: (move) => this.#moveLoopEnd(move),
+    });
     this.#markerField = new NumberField(byId("marker"), (markerMs) => {
-      this.#edit({ markerFrame: Math.round((markerMs * this.#entry.rate) / 1000) });
+      this.#edit({ markerFrame: Math.round((markerMs * this.#shown.entry.rate) / 1000) });
     });
     this.#fadeField = new NumberField(byId("fade"), (fadeMs) => this.#edit({ fadeMs: Math.round(fadeMs) }));
-    byId("file").onchange = reportingErrors(() => this.#showChosenFile());
+    byId("file").onchange = reportingErrors(async () => {
+      await this.#showChosenFile();
+      await this.showLoops();
+    });
     byId("zoom-in").onclick = () => this.#waveform.zoomOnMarker(BUTTON_ZOOM);
     byId("zoom-out").onclick = () => this.#waveform.zoomOnMarker(1 / BUTTON_ZOOM);
     byId("zoom-all").onclick = () => this.#waveform.showWholeFile();
   }
 
+  /** Resolves when nothing is being dragged in the waveform. */
+  get dragEnded() {
+    return this.#waveform.dragEnded;
+  }
+
   clear() {
-    this.#entry = null;
+    this.#comparison = null;
+    this.#shown = null;
+    this.#listed = null;
     this.#sounds = new Map();
     byId("file").replaceChildren();
     this.#markerField.clear();
     this.#fadeField.clear();
     this.#waveform.show(null);
+    this.#loopList.clear("Listening to the loops…");
+    this.#loopList.setBusy(true);
   }
 
-  /** Shows a `Comparison`, which panel.js describes. Resolves when the waveform is drawn. */
-  async show({ after, descriptions }) {
-    this.#descriptions = descriptions;
-    this.#entries = fileEntries(descriptions.changed);
-    // The list stays on its file if it can. Else it goes to the release of the worst joint, or to its first entry.
-    const preferredIds = [byId("file").value, releaseId(after.joints[0]?.release), this.#entries[0]?.id];
+  /** Shows a `Comparison`, which panel.js describes, but for the table of loops. Resolves when the waveform is drawn. */
+  async show(comparison) {
+    const wasWaiting = !this.#comparison || this.#comparison.version === "now";
+    this.#comparison = comparison;
+    this.#loopList.setBusy(true);
+    this.#entries = fileEntries(comparison.descriptions.changed);
+    // The list goes to the file that a proposal is about, and from then on stays on its file if it can.
+    const presentId = wasWaiting ? null : byId("file").value;
+    const preferredIds = [presentId, releaseId(jointOfInterest(comparison)?.release), this.#entries[0]?.id];
     byId("file").replaceChildren(...this.#entries.map(({ id, label }) => make("option", { value: id }, label)));
     byId("file").value = preferredIds.find((id) => this.#entryWithId(id));
-    byId("editor").hidden = !this.#entries.length;
+    for (const id of ["editor", "parts"]) byId(id).hidden = !this.#entries.length;
     await this.#showChosenFile();
+  }
+
+  /** Fills the table of loops. The search for others takes a moment, so nothing else waits for it. */
+  async showLoops() {
+    const comparison = this.#comparison;
+    const attack = this.#attackToList();
+    if (!attack) return;
+    const isStillWanted = () => comparison === this.#comparison && attack === this.#attackToList();
+    this.#loopList.setBusy(true);
+    const choices = await this.#api.loopChoices(comparison.pipe, comparison.version, attack.number).catch((error) => {
+      return { loops: [], others: [], replaced: [], lockedBecause: error.message.replace(/\.$/, "") };
+    });
+    await this.dragEnded;
+    if (!isStillWanted()) return;
+    this.#listed = { attack, choices };
+    this.#loopList.show(choices, attack.rate);
+    this.#loopList.setBusy(false);
+    this.#draw();
+  }
+
+  /** The attack in the file that is shown, or else the first that this release follows. */
+  #attackToList() {
+    const entry = this.#shown?.entry;
+    if (!entry) return undefined;
+    const attacks = this.#comparison.descriptions.changed.attacks ?? [];
+    const isFollowed = (attack) => attack.endings.some((ending) => ending.number === entry.ending?.number);
+    return attacks.find((attack) => attack.soundId === entry.soundId) ?? attacks.find(isFollowed);
+  }
+
+  async #showPickedLoop() {
+    const attack = this.#attackToList();
+    if (attack && this.#shown.entry.soundId !== attack.soundId) {
+      byId("file").value = this.#entries.find((entry) => entry.soundId === attack.soundId).id;
+      await this.#showChosenFile();
+    } else {
+      this.#draw();
+    }
   }
 
   async #showChosenFile() {
     const entry = this.#entryWithId(byId("file").value);
-    this.#entry = entry;
-    if (!entry) return;
+    if (!entry) {
+      this.#shown = null;
+      return;
+    }
     const sound = await this.#sound(entry.soundId);
-    const isStillChosen = entry === this.#entry;
+    const isStillChosen = entry === this.#entryWithId(byId("file").value);
     if (!isStillChosen) return;
 
-    // A table brings its own fade, so only GrandOrgue's is shown.
-    const fadeMs = this.#set.engine === "grandorgue" ? entry.ending?.grandorgue?.fadeMs : undefined;
-    this.#waveform.show(this.#picture(entry, sound, fadeMs));
+    this.#shown = { entry, sound };
+    this.#listener.onReleaseShown(entry.ending?.number);
+    const fadeMs = this.#fadeMs(entry);
     const markerMs = entry.ending ? ((1000 * entry.markerFrame) / entry.rate).toFixed(2) : "";
     this.#markerField.show(markerMs, { isEditable: Boolean(entry.ending) });
     this.#fadeField.show(fadeMs ?? "", { isEditable: Boolean(fadeMs) && this.#set.hasFades });
+    this.#draw();
   }
 
-  /** The `Picture` of a file, which waveform-drawing.js describes. */
-  #picture({ soundId, rate, markerFrame, ending }, sound, fadeMs) {
-    const { now, changed } = this.#descriptions;
-    const attackInFile = changed.attacks.find((attack) => attack.soundId === soundId);
-    const picture = { sound, rate, loops: attackInFile?.loops ?? [], markerFrame };
-    if (!ending) return picture;
-    const endingNow = allEndings(now).find((other) => other.number === ending.number);
+  /** A table brings its own fade, so only GrandOrgue's is shown. */
+  #fadeMs({ ending }) {
+    return this.#set.engine === "grandorgue" ? ending?.grandorgue?.fadeMs : undefined;
+  }
+
+  /** Hands the waveform the `Picture` of the file, which waveform-drawing.js describes. */
+  #draw() {
+    if (!this.#shown) return;
+    const { entry, sound } = this.#shown;
+    const { rate, markerFrame } = entry;
+    const picture = { name: entry.fileName, sound, rate, markerFrame, markerText: "release" };
+    this.#waveform.show({ ...picture, ...this.#loopsInPicture(entry), ...this.#releaseInPicture(entry) });
+  }
+
+  #loopsInPicture({ soundId }) {
+    const attack = this.#comparison.descriptions.changed.attacks.find((attack) => attack.soundId === soundId);
+    if (!attack) return { loops: [] };
+    const choices = this.#listed?.attack === attack ? this.#listed.choices : null;
     return {
-      ...picture,
+      loops: choices?.loops.length ? choices.loops : attack.loops,
+      pickedLoop: this.#loopList.picked,
+      lastLoopFrame: choices && !choices.lockedBecause ? choices.lastAllowedFrame : undefined,
+    };
+  }
+
+  #releaseInPicture(entry) {
+    const { ending, rate } = entry;
+    if (!ending) return {};
+    const endingNow = allEndings(this.#comparison.descriptions.now).find((other) => other.number === ending.number);
+    return {
       oldMarkerFrame: endingNow?.markerFrame,
-      fadeFrames: ((fadeMs ?? 0) * rate) / 1000,
-      markerRange: {
-        earliest: ending.earliestMarkerFrame,
-        latest: ending.endFrame - Math.ceil((SHORTEST_RELEASE_MS * rate) / 1000),
-      },
+      fadeFrames: ((this.#fadeMs(entry) ?? 0) * rate) / 1000,
+      markerRange: { earliest: ending.earliestMarkerFrame, latest: ending.latestMarkerFrame },
     };
   }
 
   #edit(change) {
-    // The controls of the last file stay on show while the next one loads, and that may be an attack.
-    if (!this.#entry?.ending) return;
-    this.#listener.onEdit({ release: this.#entry.ending.number, ...change });
+    const ending = this.#shown?.entry.ending;
+    if (ending) this.#listener.onEdit({ release: ending.number, ...change });
+  }
+
+  #moveLoopEnd({ loop, end, toFrame, gripFrames }) {
+    const action = end === "first" ? "move-start" : "move-end";
+    const reachFrames = byId("snap").checked ? Math.ceil(gripFrames) : undefined;
+    this.#editLoops({ action, first: loop.first, last: loop.last, toFrame, reachFrames });
+  }
+
+  #editLoops(edit) {
+    this.#loopList.setBusy(true);
+    this.#listener.onLoopEdit(this.#listed.attack.number, edit);
   }
 
   #entryWithId(id) {
@@ -117,40 +207,13 @@ export class Editor {
   }
 
   #sound(soundId) {
-    if (!this.#sounds.has(soundId)) {
+    const sounds = this.#sounds;
+    if (!sounds.has(soundId)) {
       const sound = this.#api.sound(soundId).then((buffer) => new Sound(buffer));
-      this.#sounds.set(soundId, sound);
+      // A sound that failed is forgotten, so that it can be tried again.
+      sound.catch(() => sounds.delete(soundId));
+      sounds.set(soundId, sound);
     }
-    return this.#sounds.get(soundId);
+    return sounds.get(soundId);
   }
-}
-
-/** Each of a pipe's releases once, and then the attacks whose files hold none of them. */
-function fileEntries(description) {
-  const endings = allEndings(description);
-  const isFileOfRelease = (attack) => endings.some((ending) => ending.soundId === attack.soundId);
-  const separateAttacks = (description.attacks ?? []).filter((attack) => !isFileOfRelease(attack));
-  const entries = [...endings.map(releaseEntry), ...separateAttacks.map(attackEntry)];
-  const byEntryId = new Map(entries.map((entry) => [entry.id, entry]));
-  return [...byEntryId.values()];
-}
-
-function releaseEntry(ending) {
-  const { number, fileName, maxHoldMs, soundId, rate, markerFrame } = ending;
-  const holdLimit = maxHoldMs === null ? "" : `, for notes up to ${maxHoldMs} ms`;
-  return { id: releaseId(number), label: shortName(fileName) + holdLimit, soundId, rate, markerFrame, ending };
-}
-
-function attackEntry({ number, fileName, soundId, rate, cueFrame }) {
-  const label = `${shortName(fileName)} (attack)`;
-  return { id: `attack ${number}`, label, soundId, rate, markerFrame: cueFrame, ending: null };
-}
-
-function releaseId(number) {
-  return `release ${number}`;
-}
-
-/** A file's name with its folder, which often is all that tells a pipe's releases apart. */
-function shortName(path) {
-  return path.split("/").slice(-2).join("/");
 }

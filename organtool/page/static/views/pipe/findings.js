@@ -1,27 +1,59 @@
 // The top of the pipe's panel: its badges before and after the changes, and what is wrong with it.
 import { badge, byId, findingItem, make } from "../dom.js";
 
+// A figure has clearly changed once it is below this share of the other.
+const CLEAR_SHARE = 0.9;
+
 export function clearFindings() {
   for (const id of ["now", "after", "findings"]) byId(id).replaceChildren();
 }
 
 /** Shows a `Comparison`, which panel.js describes. */
-export function showFindings({ version, before, after, descriptions }) {
+export function showFindings(comparison) {
+  const { before, after, descriptions } = comparison;
   clearFindings();
-  showBadge("now", "As it is:", before);
-  if (after.stamp) showBadge("after", version === "proposed" ? "As proposed:" : "After the changes:", after);
+  // A pipe's badge is that of its worst joint.
+  const [jointBefore] = before.joints;
+  const [jointAfter] = after.joints;
+  if (jointBefore) byId("now").append("Now ", badge(jointBefore));
+  if (jointAfter && after.stamp) byId("after").append(...outcome(comparison));
 
   const findingsBefore = distinctFindings(before);
-  byId("findings").append(comparedList(findingsBefore, distinctFindings(after)));
+  const list = comparedList(findingsBefore, distinctFindings(after));
+  if (list.children.length) byId("findings").append(list);
   // Where there are findings, one of them has already said why the pipe is silent.
   const { problem } = descriptions.now;
   if (problem && !findingsBefore.length) byId("findings").append(make("p", {}, `It cannot sound. ${problem}`));
 }
 
-/** A pipe's badge is that of its worst joint. */
-function showBadge(id, label, details) {
-  const [worstJoint] = details.joints;
-  if (worstJoint) byId(id).append(`${label} `, badge(worstJoint));
+/** The worst joint before the change whose release is changed, or else the worst of all. */
+export function jointOfInterest({ before, after }) {
+  const changedJoint = before.joints.find((joint) => after.changedReleases.includes(joint.release));
+  return changedJoint ?? after.joints[0];
+}
+
+/** What follows the pipe's present badge. A change may be for a lesser release, and leave the worst as it is. */
+function outcome(comparison) {
+  const [worstBefore] = comparison.before.joints;
+  const [worstAfter] = comparison.after.joints;
+  const lesser = jointOfInterest(comparison);
+  const isSameJoint = (joint) => joint.attack === lesser.attack && joint.release === lesser.release;
+  const lesserAfter = comparison.after.joints.find(isSameJoint);
+  const isWorstUnchanged = worstBefore?.word === worstAfter.word && worstBefore.roughness === worstAfter.roughness;
+  if (isWorstUnchanged && lesserAfter && !isSameJoint(worstAfter)) {
+    return ["· another release ", badge(lesser), " → ", gainBadge(lesser, lesserAfter)];
+  }
+  return ["→ after ", gainBadge(worstBefore, worstAfter)];
+}
+
+/** The badge after a change. Where the change is for another figure than roughness, it gives that one. */
+function gainBadge(before, after) {
+  const isSmoother = after.roughness < CLEAR_SHARE * before?.roughness;
+  const isCloser = after.heard?.stray_ms < CLEAR_SHARE * before?.heard?.stray_ms;
+  const isRougher = CLEAR_SHARE * after.roughness > before?.roughness;
+  if (isSmoother || isRougher || !isCloser || after.grade !== before.grade) return badge(after);
+  const percent = Math.round(100 * (1 - after.heard.stray_ms / before.heard.stray_ms));
+  return make("span", { className: `tag ${after.grade}` }, `${percent} % closer to the recording`);
 }
 
 /** The findings of all of a pipe's joints. Joints that share a file repeat its findings, which are kept once. */
@@ -40,22 +72,17 @@ function comparedList(findingsBefore, findingsAfter) {
   const codesAfter = new Set(findingsAfter.map((finding) => finding.code));
   const list = make("ul", { className: "findings" });
   for (const finding of findingsBefore) {
-    const item = itemWithoutCommand(finding);
+    const item = findingItem(finding);
     if (!codesAfter.has(finding.code)) {
-      item.append(" ", make("span", { className: "tag smooth" }, "no longer found after the changes"));
+      item.prepend(make("span", { className: "tag smooth" }, "mended by the change"), " ");
     }
     list.append(item);
   }
   for (const finding of findingsAfter) {
     if (codesBefore.has(finding.code)) continue;
-    const item = itemWithoutCommand(finding);
-    item.prepend(make("i", {}, "After the changes: "));
+    const item = findingItem(finding);
+    item.prepend(make("i", {}, "After the change: "));
     list.append(item);
   }
   return list;
-}
-
-/** Advice to run a command is left out, as the panel's proposal and editor stand in for it. */
-function itemWithoutCommand(finding) {
-  return findingItem(finding.remedyIsCommand ? { ...finding, remedy: "" } : finding);
 }
