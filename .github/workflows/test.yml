@@ -41,3 +41,24 @@ jobs:
       - run: mypy organtool
       - run: lint-imports --no-cache
       - run: .ci/lint-js
+
+  program:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-22.04, windows-latest, macos-latest] # A program needs a Linux at least as new as its builder's.
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: pip install -e ".[freeze,test]"
+      - run: python .ci/freeze/freeze.py
+      - run: pytest tests/cli/test_frozen.py
+        env:
+          ORGANTOOL_FROZEN: dist/organtool
+      - uses: actions/upload-artifact@v4
+        with:
+          name: organtool-${{ matrix.os }}
+          path: dist/organtool-*

@@ -13,6 +13,6 @@ Each module examines one thing, and gives findings:
 - `grandorgue`: what that engine refuses, or reads otherwise
 
 A new kind of finding needs its code in `codes.py`, a function in the module for what it examines, and a row in
-docs/checking.md. `jobs/check/` calls these modules, and removes findings that repeat. A warning must have a
-remedy that clears it, and tests/checks/test_remedies.py follows each.
+docs/checking.md and docs/method.md. `jobs/check/` calls these modules, and removes findings that repeat. A warning
+must have a remedy that clears it, and tests/checks/test_remedies.py follows each.
 """

@@ -8,6 +8,7 @@ import numpy as np
 from organtool.arrays import Audio
 from organtool.checks.codes import NOTE, WARNING, Finding
 from organtool.correlator.pitch import hz_note
+from organtool.checks.words import loop_name
 from organtool.joint_audio import JointAudio
 from organtool.loader.audio.recording import Recording, note_hz
 from organtool.loader.model import Pipe
@@ -79,7 +80,7 @@ def _loop_findings(audio: JointAudio, with_following: Audio, loop: Loop) -> Iter
     remedy = _REPAIR_OR_BLEND if unclean else ""
     for fault in faults:
         severity = WARNING if fault.is_loud else NOTE
-        message = f"loop {loop[0]}-{loop[1]} {fault.text}"
+        message = f"{loop_name(loop, note.rate)} {fault.text}"
         yield Finding(path, fault.code, severity, message, size=fault.size_db, loop=loop, remedy=remedy)
 
 
@@ -108,7 +109,7 @@ def _pitch_tag_findings(audio: JointAudio) -> Iterator[Finding]:
 
 def _missing_tag(path: str, severity: str, measured_hz: float) -> Finding:
     whole_note, cents = divmod(round(100 * hz_note(measured_hz)), 100)
-    message = f"there is none; the pipe sounds {measured_hz:.1f} Hz (MIDI note {whole_note} and {cents} cents)"
+    message = f"the file has none, and the pipe sounds {measured_hz:.1f} Hz (MIDI note {whole_note} and {cents} cents)"
     return Finding(path, "pitch-tag", severity, message)
 
 
@@ -122,7 +123,7 @@ def _wrong_tag_findings(path: str, note: Note, *, tagged_hz: float, measured_hz:
     is_partial = abs(error_cents - 1200 * math.log2(nearest_harmonic)) <= _PITCH_TOLERANCE_CENTS
     is_lowest_strong_partial = is_partial and _power_share_below(note, tagged_hz) < _MOST_POWER_BELOW_TAG
     severity = NOTE if is_lowest_strong_partial else WARNING
-    message = f"it says {tagged_hz:.1f} Hz, but the pipe sounds {measured_hz:.1f} Hz ({error_cents:+.0f} cents)"
+    message = f"the file says {tagged_hz:.1f} Hz, but the pipe sounds {measured_hz:.1f} Hz ({error_cents:+.0f} cents)"
     finding = Finding(path, "pitch-tag", severity, message, size=abs(error_cents))
     # `mark` leaves a mixture's tag as it is.
     yield finding.without_mark() if is_lowest_strong_partial else finding

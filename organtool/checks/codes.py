@@ -1,4 +1,4 @@
-"""Every kind of finding, with its heading and its remedy. docs/checking.md says when each is raised."""
+"""Every kind of finding, with its heading and its remedy. docs/method.md says when each is raised."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -33,18 +33,18 @@ CODES = {
     ),
     "several-notes": Wording("A file holds more than one note", "Cut it into one file for each note."),
     "unmarked": Wording(
-        "A steady note has no markers",
+        "The note has no loop, so it cannot be held",
         "Run 'organtool mark', which finds them.",
         by_hand="Set them in a loop editor, or record the note again with less noise.",
     ),
     "no-release": Wording(
-        "No release can follow an attack",
-        "Add a release for it, with the same tremulant tag and without a hold limit.",
+        "The note has no release, so it stops dead",
+        "Add a release for notes of any length. A note with tremulant needs one with tremulant.",
         by_hand="Set a release marker in a loop editor.",
     ),
     "late-start": Wording(
         "A note starts with silence, which feels like a delay",
-        "Cut off what comes before that frame in a loop editor, or set AttackStart to it.",
+        "Cut off the silence in a loop editor, or set AttackStart in the definition.",
     ),
     "stray-noise": Wording(
         "There is a knock or a splice",
@@ -52,19 +52,21 @@ CODES = {
         by_hand=_MOVE_LOOP,
     ),
     "marker-inside-loop": Wording(
-        "The release marker lies before the last loop end",
+        "The release starts inside a loop",
         "Run 'organtool mark --repair'.",
         by_hand="End the loop before the marker, in a loop editor or in the definition.",
     ),
-    "tiny-release": Wording("The release is tiny", "Move its marker earlier, or turn LoadRelease off for this attack."),
+    "tiny-release": Wording(
+        "The release is very short", "Move its marker earlier, or set LoadRelease=N in the definition."
+    ),
     "no-decay": Wording(
-        "The release does not die away", "Export the whole tail, or turn LoadRelease off for this attack."
+        "The release does not die away", "Export it with its whole tail, or set LoadRelease=N in the definition."
     ),
     "early-marker": Wording(
-        "The release marker is early, so the note sounds on", "Run 'organtool mark --repair'.", by_hand=_MOVE_MARKER
+        "The note sounds on after the key is let go", "Run 'organtool mark --repair'.", by_hand=_MOVE_MARKER
     ),
     "blocked-marker": Wording(
-        "The release marker is late, and a loop is in its way",
+        "The release starts late, and a loop is in its way",
         "Run 'organtool mark --repair', which ends the loop earlier and moves the marker.",
         by_hand="End the loop earlier and move the marker, in a loop editor or in the definition.",
     ),
@@ -75,42 +77,48 @@ CODES = {
     ),
     "release-level": Wording(
         "The release is much louder or softer than the note",
-        "Check where it starts, and that both have the same gain.",
+        "Check where it starts, and that both were exported at the same level.",
     ),
-    "late-marker": Wording("The release marker is late, in the decay", "Run 'organtool fix' with the same --engine."),
+    "late-marker": Wording(
+        "The release starts late, when the note is already fading", "Run 'organtool fix' with the same --engine."
+    ),
     "loop-click": Wording(
         "A loop clicks, or can be heard to repeat",
         "Run 'organtool mark --repair', which finds a cleaner one.",
         by_hand=_MOVE_LOOP,
     ),
     "loop-level": Wording(
-        "A loop jumps in level", "Run 'organtool mark --repair', which finds a steadier one.", by_hand=_MOVE_LOOP
+        "A loop jumps in loudness", "Run 'organtool mark --repair', which finds a steadier one.", by_hand=_MOVE_LOOP
     ),
     "pitch-tag": Wording(
-        "The pitch tag is wrong or missing",
-        "Run 'organtool mark --repair'; engines retune by it.",
+        "The pitch stored in the file is wrong or missing",
+        "Run 'organtool mark --repair'. Other temperaments are tuned from it.",
         by_hand="If it is not meant, correct it in a loop editor, or MIDIKeyNumber in the definition.",
     ),
     "silent-channel": Wording("A channel is silent", "Export it again from both microphones, or as mono."),
-    "clipping": Wording("The audio is clipped", "Export it again with less gain."),
-    "rough-key-off": Wording("The key-off is rough", "Remove the ReleaseCrossfadeLength of this release."),
+    "clipping": Wording("The sound is too loud, and distorts", "Export it again at a lower level."),
+    "rough-key-off": Wording("The note ends roughly", "Remove its ReleaseCrossfadeLength from the definition."),
     "beating": Wording(
         "The note keeps changing, as when several ranks beat",
-        "Nothing: the recording is fine.",
+        "The recording is fine.",
     ),
     "loop-crossfade": Wording(
         "GrandOrgue is told to crossfade loops",
         "Remove those lines, and blend the audio instead with 'organtool mark --repair --crossfade'.",
     ),
-    "hold-tie": Wording("Two releases have the same hold limit", "If one is not meant to play, turn LoadRelease off."),
+    "hold-tie": Wording(
+        "Two releases are for the same length of note", "If the first is not meant, set LoadRelease=N."
+    ),
     "definition": Wording("The engine may not play this as it is meant", "Correct the line that is named."),
-    "unused-section": Wording("A section is never loaded", "Nothing, unless it is meant to sound."),
+    "unused-section": Wording("Part of the definition is never used", "This matters only if it is meant to sound."),
     "not-understood": Wording(
         "organtool does not know this setting",
         "Nothing is wrong with your set. Its markers are left alone.",
     ),
-    "oddity": Wording("A file is unusual", "Nothing, if it plays as it should; or else correct what is named."),
-    "skipped": Wording("There is nothing to align", "This is normal for key noises, struck notes and encrypted files."),
+    "oddity": Wording("A file is unusual", "If it plays as it should, leave it."),
+    "skipped": Wording(
+        "There is no release to mend", "This is normal for key noises, struck notes and encrypted files."
+    ),
 }
 
 # Several attacks may each find one of these in the same file, with figures that differ. Only the worst is told.

@@ -25,7 +25,9 @@ def file_findings(path: str, audio: Audio) -> Iterator[Finding]:
 
 def _clipping_findings(path: str, audio: Audio) -> Iterator[Finding]:
     if runs := clipped_runs(audio):
-        yield Finding(path, "clipping", WARNING, f"it is flat at full scale in {runs:,} place(s)", size=runs)
+        yield Finding(
+            path, "clipping", WARNING, f"its peaks are cut flat in {runs:,} place{'' if runs == 1 else 's'}", size=runs
+        )
 
 
 def _silent_channel_findings(path: str, audio: Audio) -> Iterator[Finding]:

@@ -66,7 +66,7 @@ def rough_findings(
     def is_smooth(changed: JointAudio) -> bool:
         return changed.listen(engine, settings).heard.roughness_percent <= ROUGH_PERCENT
 
-    message = f"in {engine.label} it dips by {heard.dip_percent:.0f} % and clicks by {heard.click_percent:.1f} %"
+    message = f"in {engine.label} it plucks by {heard.dip_percent:.0f} % and clicks by {heard.click_percent:.1f} %"
     finding = Finding(audio.release.file.name, "rough-key-off", NOTE, message, size=heard.roughness_percent)
     with_usual_fade = _without_defined_fade(audio)
     if with_usual_fade and is_smooth(with_usual_fade):

@@ -76,7 +76,7 @@ def _inside_loop_findings(audio: JointAudio) -> Iterator[Finding]:
     loop_end = audio.note.frames - 1
     inside_frames = loop_end - marker_frame
     if _is_own_tail(audio) and inside_frames > 0:
-        message = f"the marker at frame {marker_frame} is {inside_frames} frames before the loop end at {loop_end}"
+        message = f"the marker is at frame {marker_frame}, but a loop runs on to frame {loop_end}"
         yield Finding(audio.release.file.name, "marker-inside-loop", WARNING, message, size=inside_frames)
 
 
@@ -179,8 +179,8 @@ def _poor_fit(audio: JointAudio, best_db: float) -> Finding:
     path = audio.release.file.name
     if _is_own_tail(audio):
         # The usual remedy suspects another pipe's release, which this cannot be.
-        message = f"the sound after its marker is unlike the note (a mismatch of {best_db:.1f} dB)"
+        message = "what follows its marker sounds unlike the note"
         remedy = "Run 'organtool mark --redo marker' with --files for each of these. It finds where the note ends."
         return Finding(path, "poor-fit", WARNING, message, size=best_db, remedy=remedy)
-    message = f"it sounds unlike {audio.joint.attack.file.name} (a mismatch of {best_db:.1f} dB)"
+    message = f"it sounds unlike {audio.joint.attack.file.name}"
     return Finding(path, "poor-fit", WARNING, message, size=best_db)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from organtool.checks.codes import WARNING, Finding
 from organtool.checks.releases import frames_sounding_after_marker, sustain_db
+from organtool.checks.words import loop_name
 from organtool.joint_audio import JointAudio
 from organtool.measures.stray_noise import StrayNoise, find_stray_noises
 from organtool.mender.loops import Sustain
@@ -25,7 +26,7 @@ def loop_noise_findings(audio: JointAudio) -> Iterator[Finding]:
     for noise in sustain.stray_noises:
         loop = next((loop for loop in note.loops if noise.overlaps(*loop)), None)
         if loop:
-            message = f"{_described(noise, noise.first_frame / note.rate)} comes round in loop {loop[0]}-{loop[1]}"
+            message = f"{_described(noise, noise.first_frame / note.rate)} comes round in {loop_name(loop, note.rate)}"
             remedy = _NEW_LOOPS if sustain.clear_stretch() else ""
             path = audio.joint.attack.file.name
             yield Finding(path, "stray-noise", WARNING, message, size=noise.size_db, loop=loop, remedy=remedy)

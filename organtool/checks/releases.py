@@ -66,7 +66,7 @@ def _wrong_level(audio: JointAudio, opening: Audio) -> Finding | None:
     step_db = min(opening_db - sustain_db(audio), opening_db - judged_db, key=abs)
     if abs(step_db) > _LARGEST_LEVEL_STEP_DB and not _is_level_of_sustain(audio, opening_db):
         direction = "louder" if step_db > 0 else "softer"
-        message = f"the release starts {abs(step_db):.1f} dB {direction} than the sustain"
+        message = f"the release starts {abs(step_db):.1f} dB {direction} than the held note"
         return Finding(audio.release.file.name, "release-level", WARNING, message, size=abs(step_db))
     return None
 
@@ -91,7 +91,7 @@ def _no_decay(audio: JointAudio) -> Finding | None:
     tail = audio.whole_tail
     fall_db = tail_fall_db(audio.note, tail, audio.release_recording, tail.end_frame)
     if fall_db < _DIED_AWAY_DB:
-        message = f"it falls by {max(fall_db, 0):.1f} dB in {_length_s(audio):.2f} s"
+        message = f"after {_length_s(audio):.2f} s it is only {max(fall_db, 0):.0f} dB softer"
         return Finding(audio.release.file.name, "no-decay", WARNING, message, size=-fall_db)
     return None
 
@@ -107,7 +107,7 @@ def _early_marker(audio: JointAudio) -> Finding | None:
     if sounding_frames is None or sounding_frames < early_frames:
         return None
     end_frame = tail.marker_frame + sounding_frames
-    message = f"the pipe stops at frame {end_frame}, {sounding_frames / tail.rate:.2f} s after the marker"
+    message = f"the pipe stops {sounding_frames / tail.rate:.2f} s after the release marker, at frame {end_frame}"
     path = audio.release.file.name
     return Finding(path, "early-marker", WARNING, message, size=sounding_frames, better_frame=end_frame)
 

@@ -8,7 +8,7 @@ import typer
 from organtool.choices import Engine
 from organtool.cli import options as opt
 from organtool.cli.selection import SetOptions
-from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say, warn
+from organtool.cli.terminal import abridged, copy_line, counted, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
 from organtool.jobs.fix.run import Fixed, FixOptions, run_fix
 from organtool.jobs.fix.wording import CACHE_ADVICE, COMPRESSION_ADVICE, SETTINGS_ADVICE, other_definitions_line
@@ -71,7 +71,7 @@ def _closing_lines(fixed: Fixed, definition_only: bool, is_grandorgue: bool) -> 
     if definition_only:
         lines.append(f"Wrote {fixed.written}. It plays from the folder of the original definition, unpacked.")
     else:
-        lines += [f"Wrote the copy to {fixed.written}.", CACHE_ADVICE]
+        lines += [copy_line(fixed.written, fixed.uncopied), CACHE_ADVICE]
     if is_grandorgue:
         lines.append(SETTINGS_ADVICE)
     if fixed.engine is Engine.GRANDORGUE and fixed.changes:
@@ -89,7 +89,7 @@ def _print_changes(fixed: Fixed, dry_run: bool) -> None:
     if fixed.engine is Engine.GRANDORGUE:
         print_table(["release", "ms earlier", "fade ms", "dip %", "stray ms"], list(map(_grandorgue_row, changes)))
     else:
-        print_table(["release", "ms earlier", "mismatch dB", "dip %"], list(map(_table_engine_row, changes)))
+        print_table(["release", "ms earlier", "join dB", "dip %"], list(map(_table_engine_row, changes)))
     verb = "Would change" if dry_run else "Changed"
     say(f"{verb} {len(changes):,} of {releases}. On these, in {fixed.engine.label}:")
     _print_averages(changes, fixed.engine)
@@ -105,7 +105,7 @@ def _print_averages(changes: list[Change], engine: Engine) -> None:
     if engine is not Engine.GRANDORGUE:
         before_db = mean(change.before_db for change in changes)
         after_db = mean(change.after_db for change in changes)
-        say(f"  mismatch: {before_db:.1f} to {after_db:.1f} dB")
+        say(f"  what differs at the join: {before_db:.1f} to {after_db:.1f} dB")
         say("In GrandOrgue these markers can pluck more than the old ones. For it, use --engine grandorgue.")
     # An earlier marker puts more of the held note before the decay.
     later_ms = mean(change.moved_ms for change in changes)

@@ -7,7 +7,7 @@ import typer
 
 from organtool.cli import options as opt
 from organtool.cli.selection import SetOptions
-from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say, warn
+from organtool.cli.terminal import abridged, copy_line, counted, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
 from organtool.jobs.mark.run import MOST_LOOPS, PLOTS_FOLDER, mark_options, run_mark
 from organtool.jobs.mark.worker import MarkedFile
@@ -43,7 +43,7 @@ def mark(
         print_json(run.document())
     else:
         _print_files(run.files, dry_run)
-    closing = "No copy was written." if dry_run else f"Wrote the copy to {out}."
+    closing = "No copy was written." if dry_run else copy_line(out, run.uncopied)
     if out and plots:
         closing += f" The plots are in {out / PLOTS_FOLDER}."
     tell = warn if as_json else say  # Standard output must then hold the JSON alone.
@@ -95,7 +95,7 @@ def _print_doubts(files: list[MarkedFile]) -> None:
 def _print_marks(marked: list[MarkedFile]) -> None:
     """Print a table of the new marks, and name the files whose audio was blended."""
     print_table(["file", "new loops", "seam dB", "marker s", "joint dB", "pitch"], [_row(file) for file in marked])
-    say("Seam and joint are mismatches: lower is better, and below -20 dB is good.")
+    say("Seam and joint say how clean the loop and the release are. Below -20 is good.")
     for file in marked:
         if file.crossfaded:
             say(f"Blended the loop of {file.task.file.name} over {file.marking.crossfade_ms} ms.")

@@ -127,3 +127,10 @@ def finish(failures: Sequence[Problem], hint: str = ": 'organtool check' lists t
         warn(line)
     if failures:
         raise typer.Exit(1)
+
+
+def copy_line(out: object, uncopied: int) -> str:
+    """The sentence that tells of a copy. `finish` then names any files that it lacks."""
+    if uncopied:
+        return f"The copy in {out} is not complete, as it lacks {counted(uncopied, 'file')}."
+    return f"Wrote the copy to {out}."

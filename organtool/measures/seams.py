@@ -81,13 +81,15 @@ def seam_faults(audio: Audio, rate: int, period_frames: float | None, loop: Loop
 
     step = seam_step(audio, loop, max(_FITTED_STRETCHES * stretch_frames, _LEAST_FITTED_FRAMES))
     if step.over_nearby_db > _CLICK_OVER_NEARBY_DB and step.over_level_db > _FAINTEST_CLICK_DB:
-        text = f"has a step at its seam, {step.over_level_db:+.0f} dB from the note's level"
+        text = f"clicks where it goes round, {step.over_level_db:+.0f} dB beside the note"
         is_loud = step.over_level_db > _LOUD_CLICK_DB
         faults.append(SeamFault("loop-click", text, size_db=step.over_level_db, is_loud=is_loud))
 
     jump_db = _seam_jump_db(audio, loop, stretch_frames)
     if abs(jump_db) > _LEAST_JUMP_DB + _usual_change_db(audio, loop, stretch_frames):
-        faults.append(SeamFault("loop-level", f"jumps by {jump_db:+.1f} dB", size_db=abs(jump_db), is_loud=True))
+        faults.append(
+            SeamFault("loop-level", f"jumps by {jump_db:+.1f} dB each time round", size_db=abs(jump_db), is_loud=True)
+        )
     return faults
 
 
@@ -121,7 +123,7 @@ def unclean_seam(audio: Audio, rate: int, period_frames: float | None, loop: Loo
 
     jump_frames = round(_JUMP_S * rate)
     is_jump_smooth = seam_mismatch_db(audio, loop, jump_frames, jump_frames) <= _BLENDED_DB
-    text = f"changes its sound at the seam (a mismatch of {mismatch_db:.0f} dB)"
+    text = "changes its tone where it goes round"
     return SeamFault("loop-click", text, size_db=mismatch_db, is_loud=not is_jump_smooth)
 
 

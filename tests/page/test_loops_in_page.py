@@ -60,16 +60,18 @@ def test_a_loop_is_heard_and_replaced_while_the_marker_is_left(browser, tmp_path
 
 
 def test_loops_are_added_and_removed(browser, tmp_path):
-    with editing(browser, tmp_path, long_tone()) as page:
+    sample = pipe(hold_s=3)
+    with editing(browser, tmp_path, sample) as page:
+        times = row(page, "Loop 1").locator("td").nth(1).inner_text()
         press(page, "Other 1", "Add")
         press(page, "Other 1", "Add")
         expect(row(page, "Loop 3")).to_be_visible()
-        own = page.locator("#loop-table tr:not(.offered)", has_text="0.23 to 1.13 s")
+        own = page.locator("#loop-table tr:not(.offered)", has_text=times)
         own.get_by_text("Remove").click()
-        expect(row(page, "Former 1")).to_contain_text("0.23 to 1.13 s")
+        expect(row(page, "Former 1")).to_contain_text(times)
         loops = copied(page, tmp_path).loops
     assert len(loops) == 2
-    assert CLEAN_LOOP not in loops
+    assert sample.loops[0] not in loops
 
 
 def test_a_dragged_end_snaps_to_a_whole_number_of_periods(browser, tmp_path):

@@ -14,7 +14,7 @@ EDITED_ELSEWHERE = replace(LATE, marker_frame=LATE.marker_frame - 5)
 
 def organ(folder):
     text = odf("Pipe001=one.wav", "Pipe002=two.wav", pipes=2)
-    return save_all(folder, {"a.organ": text.encode(), "one.wav": LATE, "two.wav": pipe(seed=3, marker_delay_s=0.01)})
+    return save_all(folder, {"a.organ": text.encode(), "one.wav": LATE, "two.wav": LATE})
 
 
 def accept(page, place, done):
@@ -132,7 +132,8 @@ def test_ctrl_c_during_accept_all_keeps_what_it_has_done(browser, long_job, tmp_
 
 def test_accept_all_leaves_a_doubtful_proposal_for_the_user(browser, tmp_path):
     raw = replace(pipe(hold_s=3), loops=(), marker_frame=None)
-    source = save_all(tmp_path / "Flute", {"060-C.wav": raw, "064-E.wav": with_knock(raw, 1.5)})
+    beating = replace(pipe(note=64, hold_s=3, **MIXTURE_ARGS), loops=(), marker_frame=None)
+    source = save_all(tmp_path / "Flute", {"060-C.wav": raw, "064-E.wav": beating})
     with playing(tmp_path / "state", source) as server, opened(browser, server) as page:
         page.click("#accept-all")
         expect(page.locator("#task")).to_contain_text("organtool is unsure of 1 pipe")

@@ -223,7 +223,7 @@ def test_the_proposal_stands_in_for_advice_to_run_a_command(browser, tmp_path):
     source = save_all(tmp_path / "Flute", {"060.wav": pipe(marker_delay_s=0.01)})
     with playing(tmp_path, source, "--engine", "table") as server, opened(browser, server) as page:
         choose(page, "Flute, C4")
-        expect(page.locator("#findings")).to_contain_text("The release marker is late")
+        expect(page.locator("#findings")).to_contain_text("The release starts late")
         expect(page.locator("#findings")).to_contain_text("mended by the change")
         assert "organtool" not in page.inner_text("#findings")
 
@@ -309,11 +309,11 @@ def test_a_drag_that_the_browser_cancels_decides_nothing(browser, tmp_path):
 
 def test_a_folder_with_two_definitions_offers_the_choice(browser, tmp_path):
     texts = {f"{name}.organ": odf("Pipe001=a.wav", rank=name).encode() for name in ("Dry", "Wet")}
-    with playing(tmp_path, save_all(tmp_path / "set", texts | {"a.wav": pipe()})) as server:
-        with opened(browser, server) as page:
-            expect(page.locator("#definitions button")).to_have_text(["Dry.organ", "Wet.organ"])
-            page.locator("#definitions button").last.click()
-            expect(page.locator("#pipe-name")).to_contain_text("Wet, C2")
+    source = save_all(tmp_path / "set", texts | {"a.wav": pipe()})
+    with playing(tmp_path, source) as server, opened(browser, server) as page:
+        expect(page.locator("#definitions button")).to_have_text(["Dry.organ", "Wet.organ"])
+        page.locator("#definitions button").last.click()
+        expect(page.locator("#pipe-name")).to_contain_text("Wet, C2")
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,8 @@ class Fixed:
     """Those beside the set's own, which go on playing as before."""
     written: Path | None
     """The copy's folder or the new definition, or None after a dry run."""
+    uncopied: int
+    """How many files the copy lacks. Each has a problem."""
 
     def document(self) -> dict[str, Any]:
         """The result as `fix --json` prints it."""
@@ -135,6 +137,7 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
     edited = files_edited_by_fix(sample_set, changes, engine)
 
     written = out
+    uncopied: list[Problem] = []
     if out and options.definition_only and sample_set.definition:
         make_definition = edited.get(sample_set.definition, sample_set.definition.read)
         written = write_definition(sample_set.definition, make_definition(), out)
@@ -142,7 +145,7 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
         # A copy of a fixed copy inherits its record, or the markers that were moved then could be moved again.
         record_rows = [*earlier_changes(plan.path), *(change.row() for change in changes)]
         with locked(out):
-            problems += write_copy(targets, edited, out, record_rows, workers.progress)
+            uncopied = write_copy(targets, edited, out, record_rows, workers.progress)
 
     return Fixed(
         engine=engine,
@@ -150,9 +153,10 @@ def run_fix(plan: Plan, out: Path | None, options: FixOptions, workers: Workers)
         makers_fades=sum(mended.makers_fades for mended in results),
         changes=changes,
         left=[notice for mended in results for notice in mended.left],
-        problems=list(dict.fromkeys(problems)),  # A bad attack fails once for each of its releases.
+        problems=list(dict.fromkeys(problems + uncopied)),  # A bad attack fails once for each of its releases.
         other_definitions=list(job.other_definitions) if changes and not options.definition_only else [],
         written=written,
+        uncopied=len(uncopied),
     )
 
 

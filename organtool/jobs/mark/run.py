@@ -36,6 +36,7 @@ class MarkRun:
 
     files: list[MarkedFile]  # the failed first, and then the doubtful
     problems: list[Problem]
+    uncopied: int  # how many files the copy lacks; each has a problem
 
     def document(self) -> dict[str, Any]:
         """Give what `organtool mark --json` prints."""
@@ -111,16 +112,17 @@ def run_mark(
         files = Workers(workers.executor).map(with_form, files)
     problems = [marked.problem for marked in files if marked.problem]
 
+    uncopied: list[Problem] = []
     if out and (plots or not dry_run):
         with locked(out):
             if not dry_run:
                 targets = with_wav_names(targets, files, is_defined=plan.sample_set.definition is not None)
                 # The record of what `fix` has changed in this set goes along into the copy.
                 record = earlier_changes(plan.path) or None
-                problems += write_copy(targets, files_edited_by_mark(files), out, record, workers.progress)
+                uncopied = write_copy(targets, files_edited_by_mark(files), out, record, workers.progress)
             if plots:
                 _write_plots(files, out / PLOTS_FOLDER, workers)
-    return MarkRun(sorted(files, key=_listing_order), problems=list(dict.fromkeys(problems)))
+    return MarkRun(sorted(files, key=_listing_order), list(dict.fromkeys(problems + uncopied)), len(uncopied))
 
 
 def files_edited_by_mark(files: list[MarkedFile]) -> EditedFiles:
