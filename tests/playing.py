@@ -170,7 +170,7 @@ def write_copy(page, folder=None):
         page.fill("#out", str(folder))
     with page.expect_response("**/copy"):
         page.click("#write")
-    expect(page.locator("#task")).to_contain_text(re.compile("Wrote the copy|not complete|lapsed"))
+    expect(page.locator("#task")).to_contain_text(re.compile("Wrote the copy|not complete|lapsed|Nothing is changed"))
     return page.locator("#task")
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from organtool.arrays import Audio
 from organtool.checks.codes import NOTE, WARNING, Finding
-from organtool.correlator.pitch import hz_note
 from organtool.checks.words import loop_name
+from organtool.correlator.pitch import hz_note
 from organtool.joint_audio import JointAudio
 from organtool.loader.audio.recording import Recording, note_hz
 from organtool.loader.model import Pipe

@@ -29,7 +29,7 @@ def main() -> None:
 
 
 def command_for(arguments: list[str]) -> list[str]:
-    """The arguments to run. A double click gives none, and a set that is dropped on the program gives its whole path."""
+    """The arguments to run. A double click gives none, and a set dropped on the program gives its whole path."""
     is_dropped = len(arguments) == 1 and Path(arguments[0]).is_absolute()
     return ["play", *arguments] if is_dropped or not arguments else arguments
 

@@ -58,17 +58,17 @@ def name_by_pitch(notes: Sequence[Heard], above_key: float, *, is_ordered: bool)
     """
     exact = [hz_note(note.pitch.hz) - above_key for note in notes]
     sounded = [round(key) for key in exact]
-    keys = _keys_in_order(notes, sounded) if is_ordered and len(notes) > 2 else sounded
+    # Notes that are all whole octaves apart form no scale, so their order says nothing of their octaves.
+    is_scale = is_ordered and len(notes) > 2 and len({key % 12 for key in sounded}) > 1
+    keys = _keys_in_order(notes, sounded) if is_scale else sounded
     is_rising = sum(later - earlier > 0 for earlier, later in pairwise(keys)) * 2 >= len(set(keys)) - 1
     namings = []
     for place, key in enumerate(keys):
         off = exact[place] - sounded[place]
         doubt = ""
         if key != sounded[place]:
-            side = "above" if sounded[place] > key else "below"
-            doubt = (
-                f"it sounds {abs(sounded[place] - key)} semitones {side} its place in the scale, so the order decided"
-            )
+            side = "higher" if sounded[place] > key else "lower"
+            doubt = f"it sounds {abs(sounded[place] - key)} semitones {side}, but was named by the order of playing"
         elif abs(off) > _DOUBTFUL_SEMITONES:
             doubt = f"it is {abs(100 * off):.0f} cents {'sharp' if off > 0 else 'flat'}, so it may be the next key"
         elif is_ordered and place and key not in keys[:place] and (key > keys[place - 1]) != is_rising:

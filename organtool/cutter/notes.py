@@ -118,14 +118,15 @@ def examine(take: ReadableTake, start: int, stop: int, noise: Noise | None) -> C
         audio, rate, period_frames, steady_frame=steady_frame, key_off_frame=key_off_frame, note_db=full_db
     )
     flaws = [
-        Flaw(f"it has a knock or other noise after {stray.first_frame / rate:.1f} s", stray.size_db) for stray in strays
+        Flaw(f"there is a knock or other noise {stray.first_frame / rate:.1f} s into the note", stray.size_db)
+        for stray in strays
     ]
     if ending_db > _AUDIBLE_TAIL_DB and not is_cut_off and stop < take.frames:
         flaws.append(Flaw("the next sound cuts its tail short", ending_db))
     if start > edge_frames:
         before_db = level_db(cleaned(take, start - 2 * edge_frames, start - edge_frames, noise)) - full_db
         if before_db > _AUDIBLE_TAIL_DB and (noise or before_db > _STILL_SOUNDING_DB * 2):
-            flaws.append(Flaw("it starts before the last sound has died away", before_db))
+            flaws.append(Flaw("something already sounds before its start, such as the last note", before_db))
     if clipped_runs(take.read(start, start + body.shape[1])):
         flaws.append(Flaw("it was recorded too loud, and is clipped", _CLIPPED_DB))
 

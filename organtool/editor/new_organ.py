@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from organtool.editor.console import Drawstop, console_sections
 
+RECORDING_DETAILS = "Built by organtool"
 Section = dict[str, object]
 
 MOST_KEYS = 85  # on a manual of GrandOrgue
@@ -94,7 +95,7 @@ def definition_bytes(name: str, divisions: list[Division]) -> bytes:
     organ: Section = {
         "ChurchName": name,
         "ChurchAddress": "",
-        "RecordingDetails": "Built by organtool",
+        "RecordingDetails": RECORDING_DETAILS,
         "HasPedals": has_pedal,
         "NumberOfManuals": len(manuals),
         "NumberOfWindchestGroups": len(numbered),

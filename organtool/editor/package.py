@@ -4,7 +4,7 @@ import zipfile
 from typing import IO
 
 from organtool.editor.archive import open_member
-from organtool.editor.new_organ import as_value
+from organtool.editor.new_organ import RECORDING_DETAILS, as_value
 from organtool.loader.files import File
 
 # GrandOrgue knows a package by its checksum, and keeps the player's settings under that. With a fixed date, building
@@ -20,7 +20,9 @@ def write_package(stream: IO[bytes], files: list[File], *, definition: str, name
         "OrganCount=1",
         "[Organ001]",
         f"Filename={definition}",
+        # GrandOrgue logs an error if these two differ from the definition's.
         f"ChurchName={as_value(name)}",
+        f"RecordingDetails={RECORDING_DETAILS}",
     ]
     contents = {"organindex.ini": "\r\n".join([*index, ""]).encode("utf-8-sig")}
     with zipfile.ZipFile(stream, "w") as archive:

@@ -12,7 +12,7 @@ SHORT, SPARE, SKIP, SILENCE = "short", "spare", "skip", "silence"
 _SILENCE_WORDS = {SILENCE, "noise", "blower"}
 _SKIP_WORDS = {SKIP, "knock", "talk"}
 
-_TIME = r"\d+(?::\d+){0,2}(?:[.,]\d*)?"
+_TIME = r"\d+(?::\d+){0,2}(?:[.,]\d*)?(?:[eE][+-]\d+)?"  # A spreadsheet may add an exponent.
 _LINE = re.compile(rf"(?P<start>{_TIME})(?:[\t; ]+(?P<stop>{_TIME})(?=[\t; ]|$))?[\t; ]*(?P<text>.*)", re.ASCII)
 # A spreadsheet that writes decimal points parts its columns with commas.
 _COMMA_COLUMNS = re.compile(r"^(\d+(?:\.\d*)?) *, *(\d+(?:\.\d*)?) *,")

@@ -42,15 +42,18 @@ def accept_all(ledger: Ledger, store: ProposalStore, scope: Scope, workers: Work
             ledger.decide(step, goes_on_from=[group.key for group in accepted])
             accepted += [group for group, _ in found if group.key in step]
         ledger.mark_doubtful(doubtful)
-    return _summary(_pipe_count(accepted), _pipe_count(doubtful))
+    unchanged = _pipe_count([group for group, _ in wanted]) - _pipe_count(accepted) - _pipe_count(doubtful)
+    return _summary(_pipe_count(accepted), _pipe_count(doubtful), unchanged)
 
 
 def _pipe_count(groups: list[Group]) -> int:
     return sum(len(group.pipe_numbers) for group in groups)
 
 
-def _summary(accepted: int, doubtful: int) -> list[str]:
+def _summary(accepted: int, doubtful: int, unchanged: int) -> list[str]:
     lines = [f"Accepted the proposals for {counted(accepted, 'pipe')}."] if accepted else []
     if doubtful:
         lines.append(f"organtool is unsure of {counted(doubtful, 'pipe')}. Please listen: they head the list.")
+    if lines and unchanged:
+        lines.append(f"For {counted(unchanged, 'other pipe')} nothing better was found.")
     return lines or ["Nothing more is proposed."]

@@ -1,5 +1,6 @@
 """Show the loops of one attack with others that it could have, and change them. This runs in a worker."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -26,7 +27,7 @@ _OFFERED_LOOPS = 5
 _VERY_CLEAN_DB = -28.0
 # A shorter loop flutters.
 _SHORTEST_LOOP_S = 0.05
-_FAULT_WORDS = {"loop-click": "clicks", "loop-level": "jumps in level"}
+_FAULT_WORDS = {"loop-click": "clicks", "loop-level": "jumps in loudness"}
 
 
 class Action(StrEnum):
@@ -106,7 +107,7 @@ def _lock(attack: Attack) -> str:
 def _seam_fields(rating: SeamRating) -> dict[str, Any]:
     if rating.faults:
         worst = max(rating.faults, key=lambda fault: fault.is_loud)
-        word = _FAULT_WORDS[worst.code] if worst.is_loud else "faintly heard"
+        word = _FAULT_WORDS[worst.code] if worst.is_loud else "clicks faintly"
         grade = "warning" if worst.is_loud else "fair"
     else:
         word = "very clean" if rating.mismatch_db <= _VERY_CLEAN_DB else "clean"
@@ -124,7 +125,12 @@ def with_loop_edit(group: Group, shown: Decision, edit: LoopEdit) -> Decision:
     loops = _edited_loops(looped, original, edit)
 
     blend_frames = {loop: frames for loop, frames in looped.blend_frames.items() if loop in loops}
-    if edit.action is Action.UNBLEND:
+    if edit.action in (Action.MOVE_START, Action.MOVE_END) and edit.loop in looped.blend_frames:
+        # A blended loop stays blended where it is dragged to, if there is room before its start.
+        for moved in set(loops) - set(looped.recording.loops):
+            with suppress(UsageError):
+                blend_frames[moved] = _blend_frames(original, moved)
+    elif edit.action is Action.UNBLEND:
         blend_frames.pop(edit.loop, None)
     elif edit.action is Action.BLEND:
         blend_frames[edit.loop] = _blend_frames(original, edit.loop)

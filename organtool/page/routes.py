@@ -238,6 +238,11 @@ def _add_takes_routes(site: Blueprint, workspace: Workspace) -> None:
         workspace.takes_with_serial(serial).shift(revision, stop_number, required(sent("semitones", int)))
         return {}
 
+    @site.post(f"{_TAKES}/undo")
+    def undo_correction(serial: int) -> Document:
+        workspace.takes_with_serial(serial).undo()
+        return {}
+
     @site.post(f"{_TAKES}/search")
     def search(serial: int) -> Document:
         workspace.takes_with_serial(serial).start_searching()

@@ -72,7 +72,8 @@ def _trouble(joint: JointVerdict) -> str:
     if joint["grade"] == "smooth":
         return "The release joins smoothly"
     is_pluck = joint["heard"]["dip_percent"] >= joint["heard"]["click_percent"]
-    return "The release plucks" if is_pluck else "The release clicks"
+    trouble = "The release plucks" if is_pluck else "The release clicks"
+    return f"{trouble} a little" if joint["grade"] == "fair" else trouble
 
 
 def _has_finding(joint: JointVerdict, code: str) -> bool:

@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from playing import PATIENCE_S, Server, expect, expect_sound, opened, wait_for_loops, write_copy
+from playing import PATIENCE_S, Server, choose, expect, expect_sound, expect_voices, opened, write_copy
 
 import organtool
 from organtool.cli.frozen import command_for
@@ -48,7 +48,8 @@ def test_a_double_click_plays_and_mends_the_demo_until_quit(program, bare_system
             with opened(browser, Server(process)) as page:
                 expect(page.locator("#folder")).to_have_value(str(tmp_path))
                 page.click("#demo")
-                wait_for_loops(page)
+                choose(page, "Subbass 32, C2")
+                expect_voices(page, 0)
                 page.keyboard.down("a")
                 expect_sound(page, voices=1)
                 page.click("#accept")

@@ -173,3 +173,7 @@ def test_hold_limits_lie_between_the_lengths_that_were_played(pipes):
 
 def test_the_pipes_of_a_stop_share_their_hold_limits():
     assert hold_limits_ms({36: [140, 470, 4000], 37: [170, 430, 3000]}) == {36: [300, 900], 37: [300, 900]}
+
+
+def test_notes_that_are_all_octaves_apart_keep_their_pitch():
+    assert [naming.key for naming in keys_of([36, 60, 84, 48, 72, 96])] == [36, 60, 84, 48, 72, 96]

@@ -1,6 +1,7 @@
 """`build` makes the organ whose notes were laid into synthesised takes."""
 
 import shutil
+import zipfile
 from dataclasses import replace
 from functools import cache
 
@@ -204,6 +205,10 @@ def test_a_package_is_written_once_and_never_over_another(tmp_path):
     package = tmp_path / "My organ.orgue"
     organtool.build_set(takes, package)
     assert [row["status"] for row in organtool.align_set(package, tmp_path / "tables")["joints"]] == ["aligned"]
+    with zipfile.ZipFile(package) as archive:
+        index, definition = (archive.read(name).decode().splitlines() for name in ("organindex.ini", "My organ.organ"))
+    for lines in (index, definition):
+        assert {"ChurchName=My organ", "RecordingDetails=Built by organtool"} <= set(lines)
     written = package.stat().st_mtime_ns
     organtool.build_set(takes, package)
     assert package.stat().st_mtime_ns == written
@@ -241,7 +246,7 @@ def test_cut_notes_keep_their_markers_and_their_releases(tmp_path):
     assert np.array_equal(kept.read(), opened((tmp_path / "takes/Flute 8/072-C.wav").read_bytes()).read())
     assert b"Pipe003LoadRelease=N\r\n" in (tmp_path / "Organ/Organ.organ").read_bytes()
     assert document["stops"][0]["keys"][2]["releases"] == [{"path": "Flute 8/rel99999/074-D.wav", "max_hold_ms": None}]
-    assert "no silence to learn the noise from" in document["doubts"][0]["text"]
+    assert "no quiet stretch" in document["doubts"][0]["text"]
 
 
 def test_a_noise_file_serves_where_there_is_no_silence(tmp_path):

@@ -7,11 +7,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import soundfile
 from helpers import aligned, opened, run, run_json, save
 
 import organtool
 from organtool.synth.pipe import Sample
-from organtool.synth.wav import split, wav_bytes
+from organtool.synth.wav import split, take_bytes, wav_bytes
 
 
 def rows_by_release(source, out, **options):
@@ -136,3 +137,15 @@ def test_raw_notes_in_a_church_are_marked_and_aligned(real, tmp_path):
     ]
     assert all(10 < row["marker_frame"] / 44_100 < 11 for row in rows)
     assert "poor-fit" not in {finding["code"] for finding in organtool.check_set(tmp_path / "marked")["findings"]}
+
+
+@pytest.mark.parametrize("recorded", ["Man3Open", "Man3Quiet"])
+def test_wet_notes_that_follow_each_other_without_a_pause_are_cut_apart(recorded, real, tmp_path):
+    files = sorted((real / "wet-unmarked").glob(f"*_{recorded}_*.wav"))
+    notes = [soundfile.read(file)[0] for file in files]
+    rate = soundfile.info(files[0]).samplerate
+    save(tmp_path / "Wet 8/take.wav", take_bytes(np.concatenate(notes), rate))
+    [stop] = organtool.build_set(tmp_path / "Wet 8")["stops"]
+    starts_s = [key["take"]["time_s"] for key in stop["keys"] if not key["borrowed_from"]]
+    true_starts_s = np.cumsum([0, *map(len, notes[:-1])]) / rate
+    assert starts_s == pytest.approx(true_starts_s, abs=0.05)

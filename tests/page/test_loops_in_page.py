@@ -51,7 +51,7 @@ def test_a_loop_is_heard_and_replaced_while_the_marker_is_left(browser, tmp_path
 
         press(page, "Other 2", "Use instead")
         expect(row(page, "Loop 1")).to_contain_text(times)
-        expect(row(page, "Former 1")).to_be_visible()
+        expect(row(page, "Original 1")).to_be_visible()
         expect(page.locator("#release-state")).to_have_text("a change is proposed")
         recording = copied(page, tmp_path)
     [(first, last)] = recording.loops
@@ -68,7 +68,7 @@ def test_loops_are_added_and_removed(browser, tmp_path):
         expect(row(page, "Loop 3")).to_be_visible()
         own = page.locator("#loop-table tr:not(.offered)", has_text=times)
         own.get_by_text("Remove").click()
-        expect(row(page, "Former 1")).to_contain_text(times)
+        expect(row(page, "Original 1")).to_contain_text(times)
         loops = copied(page, tmp_path).loops
     assert len(loops) == 2
     assert sample.loops[0] not in loops
@@ -90,13 +90,18 @@ def test_a_blend_takes_the_jump_out_of_a_seam(browser, tmp_path):
     clicking = long_tone(loop=(10_025, 49_999))
     with editing(browser, tmp_path, clicking) as page:
         # The proposal is another loop. The user keeps the maker's, and blends that.
-        expect(row(page, "Former 1")).to_contain_text("clicks")
+        expect(row(page, "Original 1")).to_contain_text("clicks")
         page.click("#loops-reject")
         expect(row(page, "Loop 1")).to_contain_text("clicks")
         wait_for_loops(page)
         press(page, "Loop 1", "Blend")
         expect(row(page, "Loop 1")).to_contain_text("blended")
         recording = copied(page, tmp_path)
+
+        [lane] = json.loads(page.get_attribute("#waveform", "data-loops"))
+        drag(page, "#waveform", (lane["firstX"], lane["y"]), 50)
+        expect(row(page, "Loop 1")).not_to_contain_text("0.23 to")
+        expect(row(page, "Loop 1")).to_contain_text("blended")
     assert recording.loops == ((10_025, 49_999),)
     audio = recording.read()[0]
     usual_step = np.abs(np.diff(audio[20_000:21_000])).max()

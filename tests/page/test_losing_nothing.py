@@ -1,11 +1,13 @@
 """The user's choices and files survive other editors, other names, other servers and interruptions."""
 
 import os
+import re
 import signal
 from dataclasses import replace
 
 import pytest
-from helpers import joint_audio, odf, pipe, save, save_all, tree, with_knock
+from helpers import RATE, odf, pipe, save, save_all, tree
+from helpers import opened as opened_sample
 from playing import PATIENCE_S, choose, expect, opened, playing, wait_for_panel, write_copy
 
 LATE = pipe(marker_delay_s=0.01)
@@ -105,7 +107,7 @@ def start_accepting_all(page):
     """Returns once some are accepted, while the time left is shown."""
     page.click("#accept-all")
     expect(page.locator("#task")).to_contain_text("left")
-    expect(page.locator("#count")).not_to_have_text("0 of 180 pipes done.")
+    expect(page.locator("#count")).to_have_text(re.compile(r"^[1-9]\d* of 180"))
 
 
 def test_accept_all_can_be_cancelled_and_keeps_what_it_has_done(browser, long_job, tmp_path):
@@ -115,7 +117,8 @@ def test_accept_all_can_be_cancelled_and_keeps_what_it_has_done(browser, long_jo
         expect(page.locator("#task")).to_contain_text("What was accepted until then is kept")
         assert 0 < server.ask("sets/1/news/0")["decided"]["accepted"] < 180
         page.click("#undo")
-        expect(page.locator("#count")).to_have_text("0 of 180 pipes done.")
+        expect(page.locator("#undo")).to_be_disabled()
+        assert not server.ask("sets/1/news/0")["decided"]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="signals a process group")
@@ -132,8 +135,9 @@ def test_ctrl_c_during_accept_all_keeps_what_it_has_done(browser, long_job, tmp_
 
 def test_accept_all_leaves_a_doubtful_proposal_for_the_user(browser, tmp_path):
     raw = replace(pipe(hold_s=3), loops=(), marker_frame=None)
-    beating = replace(pipe(note=64, hold_s=3, **MIXTURE_ARGS), loops=(), marker_frame=None)
-    source = save_all(tmp_path / "Flute", {"060-C.wav": raw, "064-E.wav": beating})
+    whole = pipe(note=64, hold_s=3)
+    cut_off = replace(whole, audio=whole.audio[: 2 * RATE], loops=(), marker_frame=None)
+    source = save_all(tmp_path / "Flute", {"060-C.wav": raw, "064-E.wav": cut_off})
     with playing(tmp_path / "state", source) as server, opened(browser, server) as page:
         page.click("#accept-all")
         expect(page.locator("#task")).to_contain_text("organtool is unsure of 1 pipe")
@@ -143,4 +147,4 @@ def test_accept_all_leaves_a_doubtful_proposal_for_the_user(browser, tmp_path):
         page.click("#accept-doubtful")
         expect(page.locator("#count")).to_contain_text("2 of 2")
         write_copy(page, tmp_path / "copy")
-    assert joint_audio(tmp_path / "copy/064-E.wav").note.loops
+    assert opened_sample((tmp_path / "copy/064-E.wav").read_bytes()).loops

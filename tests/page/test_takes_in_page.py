@@ -114,6 +114,26 @@ def test_a_note_is_heard_with_and_without_the_noise(browser, takes, tmp_path):
     assert 20 * np.log10(cleaned / recorded) < -15
 
 
+def test_corrections_are_undone_and_a_start_in_the_silence_is_explained(browser, takes, tmp_path):
+    before = tree(takes)
+    with playing(tmp_path / "state", takes) as server, opened(browser, server) as page:
+        wait_for_note(page)
+        page.get_by_text("Octave up").click()
+        expect_keys(page, "C5", "D5", "D5", "E5")
+        page.get_by_text("Octave down").click()
+        expect_keys(page, "C4", "D4", "D4", "E4")
+        assert tree(takes) == before
+
+        choose_note(page, 0)
+        page.fill("#note-start", str(take().starts[0] / RATE - 0.4))
+        page.keyboard.press("Enter")
+        expect(page.locator("#message")).to_contain_text("starts where the pipe speaks")
+        page.click("#undo-correction")
+        expect(page.locator("#stop")).to_have_attribute("aria-busy", "false")
+        expect(page.locator("#undo-correction")).to_be_disabled()
+    assert tree(takes) == before
+
+
 def test_a_label_file_that_was_edited_meanwhile_is_not_overwritten(browser, takes, tmp_path):
     with playing(tmp_path / "state", takes) as server, opened(browser, server) as page:
         wait_for_note(page)

@@ -158,7 +158,7 @@ def _name_held_notes(stop: _Stop, tuning: float, options: BuildOptions, doubts: 
         text = f"a mixture is named by its order, from {key_name(options.first_key)}; --first-key changes that"
         doubts.append(Doubt(files.path, text))
     elif not harmonic_number(files.name):
-        doubts.append(Doubt(files.path, "its name gives no feet, so it is taken for an 8' stop"))
+        doubts.append(Doubt(files.path, "its name has no pitch, such as 4 or 16, so it is taken for an 8' stop"))
 
 
 def _by_sound(stop: _Stop, tuning: float, options: BuildOptions) -> list[Naming]:

@@ -27,6 +27,7 @@ from organtool.loader.files import PathLike
 from organtool.loader.sets.takes import find_stops
 
 _PACKAGE_SUFFIX = ".orgue"
+_NOISE_STAYS = "the background noise cannot be removed; --noise FILE takes a recording of it"
 
 
 @dataclass(frozen=True)
@@ -164,12 +165,10 @@ def _take_doubts(stop: SearchedStop, options: BuildOptions) -> list[Doubt]:
         elif options.denoise and not found.noise and not source.is_marked and source in with_notes:
             noisy.append(source.take.name)
     if len(noisy) > 1:
-        text = f"{len(noisy)} files have no silence to learn the noise from, so they keep it; --noise FILE gives it"
+        text = f"{len(noisy)} files have no quiet stretch, so {_NOISE_STAYS}"
         doubts.append(Doubt(stop.files.path, text))
     elif noisy:
-        doubts.append(
-            Doubt(noisy[0], "it has no silence to learn the noise from, so it keeps it; --noise FILE gives it")
-        )
+        doubts.append(Doubt(noisy[0], f"it has no quiet stretch, so {_NOISE_STAYS}"))
     return doubts
 
 

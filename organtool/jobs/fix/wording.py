@@ -14,7 +14,8 @@ SETTINGS_ADVICE = (
     "exactly match. Answer Yes: only markers and fades differ, and No throws the settings away."
 )
 CACHE_ADVICE = (
-    "If you put the copy in the original's place, delete the organ's cache, or the old markers go on playing."
+    "If you put the copy in the original's place, delete the organ's cache (in GrandOrgue, File > Delete Cache), or "
+    "the old markers go on playing."
 )
 COMPRESSION_ADVICE = (
     "Leave GrandOrgue's lossless compression off. It deepens the pluck at key-off, and undoes most of the gain there."

@@ -18,7 +18,7 @@ import { setUpSoundControls, showLoading } from "./views/sound-controls.js";
 import { isTaskRunning } from "./views/task-bar.js";
 import { chooseWay, chooseWayWithChanges, onWayChosen } from "./views/way-switch.js";
 
-// Unless the user chooses first, the worst pipe is opened once so many are checked, which takes a few seconds.
+// Unless the user chooses one first, a pipe is opened once so many are checked, which takes a few seconds.
 const CHECKED_BEFORE_CHOOSING = 30;
 
 export class SetPage {
@@ -34,6 +34,7 @@ export class SetPage {
   #changes;
   #blindTest;
   #isServerBusy = false;
+  #hasUserTakenOver = false;
 
   /** `set` is the overview of the open set, as `OpenSet.overview` gives it. `takes` are those it was built from. */
   constructor(api, set, player, takes) {
@@ -71,6 +72,9 @@ export class SetPage {
       onRankDrawn: (row, isDrawn) => this.#drawRank(row, isDrawn),
       onPipeChosen: choose,
     });
+    for (const type of ["pointerdown", "keydown", "wheel"]) {
+      addEventListener(type, () => (this.#hasUserTakenOver ||= Boolean(this.#stops.chosen)), { capture: true });
+    }
   }
 
   #setUpDeciding(welcome) {
@@ -117,6 +121,7 @@ export class SetPage {
       "Shift+Space": () => this.#panel.hear({ isChanged: false }),
       ArrowDown: () => this.#choosePipe(this.#list.neighbour(1), { isHeard: true }),
       ArrowUp: () => this.#choosePipe(this.#list.neighbour(-1), { isHeard: true }),
+      Home: () => this.#choosePipe(this.#list.first, { isHeard: true }),
       Escape: press("hush"),
       "Ctrl+z": press("undo"),
     });
@@ -133,12 +138,18 @@ export class SetPage {
 
     // The panel is not waited for, as a proposal may take longer than the next news.
     const { chosen } = this.#stops;
-    const isCheckedEnough = !status.unchecked || this.#list.checkedCount >= CHECKED_BEFORE_CHOOSING;
     if (nextPlace) this.#choosePipe(nextPlace, { isHeard: true });
-    else if (!chosen && isCheckedEnough) this.#choosePipe(this.#list.first, { isHeard: false });
+    else if (this.#isWorstToBeChosen(status)) this.#choosePipe(this.#list.first, { isHeard: false });
     else if (chosen && (updatesPanel || changedPipes.has(chosen.pipe))) reportingErrors(() => this.#panel.update())();
     else if (changedPipes.size) this.#stops.loadWanted();
     return status;
+  }
+
+  /** Until the user takes over, the panel shows the worst pipe that has been found. */
+  #isWorstToBeChosen({ unchecked }) {
+    const { chosen } = this.#stops;
+    if (!chosen) return !unchecked || this.#list.checkedCount >= CHECKED_BEFORE_CHOOSING;
+    return !this.#hasUserTakenOver && this.#panel.isReady && chosen.pipe !== this.#list.first.pipe;
   }
 
   #afterDecision({ isChange, nextPlace }) {
@@ -157,6 +168,7 @@ export class SetPage {
 
   #choosePipe(place, options) {
     if (!place) return;
+    this.#hasUserTakenOver ||= options.isHeard;
     if (place.pipe !== this.#stops.chosen?.pipe) this.#blindTest.abandon();
     this.#list.showChosen(place.pipe);
     this.#map.showChosen(place);

@@ -27,6 +27,7 @@ import { get, post } from "./server.js";
  * @property {number} heldS
  * @property {number} rate
  * @property {?number} key
+ * @property {boolean} isKeyGuessed Or else a label gives it.
  * @property {"held" | "short" | "none"} role
  * @property {boolean} isUsed Or else another take of its key is.
  * @property {boolean} hasNoise Whether there is a noise to remove from it.
@@ -42,7 +43,7 @@ export class TakesApi {
     this.#base = `takes/${serial}`;
   }
 
-  /** Resolves to the `task`, the `revision` (0 until the notes are found), a `suggestedFolder` and any `builtOrgan`. */
+  /** Resolves to the `task`, the `revision` (0 until the notes are found), `canUndo`, a `suggestedFolder` and any `builtOrgan`. */
   status() {
     return get(`${this.#base}/status`);
   }
@@ -64,6 +65,10 @@ export class TakesApi {
 
   shift({ revision, stop }, semitones) {
     return post(`${this.#base}/${revision}/stops/${stop}/shift`, { semitones });
+  }
+
+  undo() {
+    return post(`${this.#base}/undo`);
   }
 
   // These two start a long task, whose progress comes with the status.

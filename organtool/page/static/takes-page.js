@@ -2,13 +2,16 @@
 import { poll } from "./server.js";
 import { open } from "./views/chooser.js";
 import { byId } from "./views/dom.js";
-import { clearMessage, reportingErrors } from "./views/message.js";
+import { clearMessage, reportingErrors, showMessage } from "./views/message.js";
 import { setUpShortcuts } from "./views/shortcuts.js";
 import { NoteEditor } from "./views/takes/note-editor.js";
 import { showStopList } from "./views/takes/stop-list.js";
 import { Strips } from "./views/takes/strips.js";
 import { needsChecking } from "./views/takes/words.js";
 import { TaskBar, isTaskRunning } from "./views/task-bar.js";
+
+// A start is rounded to a frame, and shown to a millisecond.
+const START_TOLERANCE_S = 0.002;
 
 export class TakesPage {
   #api;
@@ -21,6 +24,7 @@ export class TakesPage {
   #isWorking = true; // the server, at a long task
   #isCorrecting = false;
   #isOpeningOrgan = false;
+  #canUndo = false;
 
   /** `takes` has the folder's `path`. */
   constructor(api, takes) {
@@ -28,7 +32,7 @@ export class TakesPage {
     this.#taskBar = new TaskBar(() => api.cancel());
     this.#strips = new Strips((number) => this.#chooseNote(number, { isHeard: true }));
     this.#editor = new NoteEditor(api, {
-      onCorrected: (correction) => this.#send(() => api.correct(this.#address, correction)),
+      onCorrected: (correction) => this.#correct(correction),
       onOtherTake: (number) => this.#chooseNote(number, { isHeard: true }),
     });
     for (const button of document.querySelectorAll("[data-shift]")) {
@@ -36,6 +40,7 @@ export class TakesPage {
     }
     byId("next-doubt").onclick = () => this.#chooseNextDoubt();
     byId("as-samples").onclick = () => open({ path: takes.path, asSamples: true });
+    byId("undo-correction").onclick = () => this.#send(() => api.undo());
     byId("search-again").onclick = () => this.#send(() => api.search());
     byId("build-form").onsubmit = (event) => {
       event.preventDefault();
@@ -48,6 +53,7 @@ export class TakesPage {
       Space: () => byId("hear-cleaned").click(),
       "Shift+Space": () => byId("hear-recorded").click(),
       Escape: () => this.#editor.stop(),
+      "Ctrl+z": () => byId("undo-correction").click(),
     });
   }
 
@@ -68,8 +74,9 @@ export class TakesPage {
   }
 
   async #refresh() {
-    const { task, revision, suggestedFolder, builtOrgan } = await this.#api.status();
+    const { task, revision, canUndo, suggestedFolder, builtOrgan } = await this.#api.status();
     this.#isWorking = isTaskRunning(task);
+    this.#canUndo = canUndo;
     this.#taskBar.show(task);
     byId("organ-out").defaultValue = suggestedFolder;
     if (revision > (this.#notes?.revision ?? 0)) this.#showNotes(await this.#api.notes());
@@ -79,6 +86,18 @@ export class TakesPage {
     if (isJustBuilt && !this.#isOpeningOrgan) {
       this.#isOpeningOrgan = true;
       await open({ path: builtOrgan });
+    }
+  }
+
+  async #correct(correction) {
+    const { revision } = this.#notes;
+    await this.#send(() => this.#api.correct(this.#address, correction));
+    const startS = this.#stop.notes[this.#noteNumber]?.startS;
+    if (this.#notes.revision > revision && startS > correction.startS + START_TOLERANCE_S) {
+      showMessage(
+        "That start would leave over a tenth of a second of silence, which feels like a delay. " +
+          "So the note starts where the pipe speaks.",
+      );
     }
   }
 
@@ -102,6 +121,7 @@ export class TakesPage {
     const isBusy = this.#isWorking || this.#isCorrecting;
     byId("stop").ariaBusy = String(isBusy);
     byId("build").disabled = isBusy || !this.#notes;
+    byId("undo-correction").disabled = isBusy || !this.#canUndo;
     byId("search-again").disabled = isBusy;
     for (const button of document.querySelectorAll("[data-shift]")) button.disabled = isBusy;
     this.#editor.setEditable(!isBusy);

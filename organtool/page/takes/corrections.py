@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from organtool.errors import UsageError
 from organtool.exporter.labels import label_bytes
 from organtool.jobs.build.choosing import are_alike_in_length
 from organtool.jobs.build.guides import labels_by_file
 from organtool.jobs.build.records import FoundSound, SearchedStop
+from organtool.loader.files import loose_file
 from organtool.loader.labels import Label, read_labels
 from organtool.loader.names import MIDI_KEYS
 from organtool.loader.sets.takes import TakeFile
@@ -118,8 +120,17 @@ def _valid_key(key: int) -> int:
     return key
 
 
-def write_labels(stop: SearchedStop, new_labels: Labels) -> None:
+class WrittenLabels(NamedTuple):
+    """A label file that a correction has written."""
+
+    path: Path
+    before: bytes | None  # None if there was no such file
+    after: bytes
+
+
+def write_labels(stop: SearchedStop, new_labels: Labels) -> list[WrittenLabels]:
     """Write the label file of each file in which one of these sounds lies, or comes to lie."""
+    written = []
     for source, _ in stop.takes:
         sounds = [found for found in stop.sounds if found.source is source]
         before = labels_by_file(source, [present_label(found) for found in sounds])
@@ -127,16 +138,28 @@ def write_labels(stop: SearchedStop, new_labels: Labels) -> None:
         for take_file, old, new in zip(source.files, before, after, strict=True):
             if new != old:
                 # A file without any label would be searched as usual.
-                _write(take_file, new or [Label(0, _LEAST_LENGTH_S, is_skipped=True)])
+                written.append(_write(take_file, new or [Label(0, _LEAST_LENGTH_S, is_skipped=True)]))
+    return written
 
 
-def _write(take_file: TakeFile, labels: list[Label]) -> None:
+def restore_labels(written: list[WrittenLabels]) -> None:
+    """Put label files back as they were, unless someone has changed one since."""
+    for path, _, after in written:
+        if not path.exists() or loose_file(path).read() != after:
+            raise UsageError("has been changed in another program, so nothing is undone", "", str(path))
+    for path, before, _ in written:
+        if before is None:
+            path.unlink()
+        else:
+            write_whole(path, before)
+
+
+def _write(take_file: TakeFile, labels: list[Label]) -> WrittenLabels:
     old = take_file.labels
-    if not old:
-        write_whole(Path(take_file.file.path).with_suffix(".txt"), label_bytes(labels))
-        return
-    content = old.read()
-    kept_path = Path(old.path + _KEPT_SUFFIX)
-    if content != label_bytes(read_labels(old).labels) and not kept_path.exists():
-        write_whole(kept_path, content)
-    write_whole(Path(old.path), label_bytes(labels))
+    path = Path(old.path) if old else Path(take_file.file.path).with_suffix(".txt")
+    written = WrittenLabels(path, before=old.read() if old else None, after=label_bytes(labels))
+    kept_path = Path(f"{path}{_KEPT_SUFFIX}")
+    if old and written.before != label_bytes(read_labels(old).labels) and not kept_path.exists():
+        write_whole(kept_path, old.read())
+    write_whole(path, written.after)
+    return written

@@ -58,6 +58,7 @@ def _note_document(stop: SearchedStop, found: FoundSound, doubts: list[Doubt]) -
         "heldS": found.held_s,
         "rate": rate,
         "key": found.key,
+        "isKeyGuessed": found.key is not None and (found.label is None or found.label.key is None),
         "role": _role(found).value,
         "isUsed": found.is_used,
         "hasNoise": found.noise is not None,

@@ -15,13 +15,22 @@ from organtool.jobs.build import journal
 from organtool.jobs.build.choosing import choose_takes
 from organtool.jobs.build.naming import CONCERT_A_HZ
 from organtool.jobs.build.records import BuildOptions, Doubt, FoundSound, Remarks, SearchedStop
+from organtool.jobs.build.result import Built
 from organtool.jobs.build.run import name_stops, run_build
 from organtool.jobs.build.search import SearchMemory, search_stops
 from organtool.jobs.build.takes import labels_of
 from organtool.loader.sets.takes import StopFiles, find_stops
 from organtool.page.background import Background, LongTask
 from organtool.page.descriptions import sound_bytes
-from organtool.page.takes.corrections import Correction, Labels, corrected, shifted, write_labels
+from organtool.page.takes.corrections import (
+    Correction,
+    Labels,
+    WrittenLabels,
+    corrected,
+    restore_labels,
+    shifted,
+    write_labels,
+)
 from organtool.page.takes.documents import stop_document
 from organtool.page.wording import counted, without_commands
 
@@ -35,6 +44,12 @@ _OPTIONS = BuildOptions()
 class _Searched(NamedTuple):
     stop: SearchedStop
     remarks: Remarks
+
+
+class _UndoStep(NamedTuple):
+    stop_number: int
+    written: list[WrittenLabels]
+    semitones: int  # by which it shifted the stop, if that is what it did
 
 
 class OpenTakes:
@@ -52,6 +67,7 @@ class OpenTakes:
         self._searched: list[_Searched] = []
         self._doubts: list[Doubt] = []
         self._tuning = 0.0
+        self._undo_steps: list[_UndoStep] = []
         self._lock = threading.RLock()
         self.start_searching()
 
@@ -61,6 +77,7 @@ class OpenTakes:
         return {
             "task": self.background.task_document(),
             "revision": self.revision,
+            "canUndo": bool(self._undo_steps),
             "suggestedFolder": str(self._suggested_folder()),
             "builtOrgan": self.built_organ and str(self.built_organ),
         }
@@ -92,7 +109,22 @@ class OpenTakes:
 
     def shift(self, revision: int, stop_number: int, semitones: int) -> None:
         with self._lock:
-            self._save(stop_number, shifted(self._stop(revision, stop_number), semitones))
+            stop = self._stop(revision, stop_number)
+            latest = self._undo_steps[-1] if self._undo_steps else None
+            if latest and (latest.stop_number, latest.semitones) == (stop_number, -semitones):
+                # A shift makes every key certain. Whoever only tried one must get the doubts back too.
+                self.undo()
+            else:
+                self._save(stop_number, shifted(stop, semitones), semitones)
+
+    def undo(self) -> None:
+        """Take back the latest correction."""
+        with self._lock:
+            self.background.require_no_task()
+            if self._undo_steps:
+                step = self._undo_steps.pop()
+                restore_labels(step.written)
+                self._reread(step.stop_number)
 
     def start_searching(self) -> None:
         self.background.start_task(LongTask("Finding the notes", "Stopped before all notes were found."), self._search)
@@ -121,6 +153,7 @@ class OpenTakes:
             searched.append(self._search_stop(files, replace(workers, progress=report_stop)))
         with self._lock:
             self._searched = searched
+            self._undo_steps.clear()  # The stops may have other numbers now.
             self._name_notes()
         return []
 
@@ -140,14 +173,15 @@ class OpenTakes:
             choose_takes(stop, self._doubts)
         self.revision += 1
 
-    def _save(self, stop_number: int, labels: Labels) -> None:
+    def _save(self, stop_number: int, labels: Labels, semitones: int = 0) -> None:
         """Write a stop's labels, and read them back just as the command would."""
         self.background.require_no_task()
         stop = self._searched[stop_number].stop
         if self._files_on_disk(stop.files) != stop.files or _labels_differ_from_disk(stop):
             self._reread(stop_number)
             raise UsageError("this stop's files have just been changed in another program", "Look at it again")
-        write_labels(stop, labels)
+        if written := write_labels(stop, labels):
+            self._undo_steps.append(_UndoStep(stop_number, written, semitones))
         self._reread(stop_number)
 
     def _reread(self, stop_number: int) -> None:
@@ -173,8 +207,9 @@ class OpenTakes:
         self.built_organ = built.organ
         new_doubts = [without_commands(str(doubt)) for doubt in built.remarks.doubts if doubt not in self._doubts]
         return [
-            f"Built an organ of {counted(len(built.stops), 'stop')}. You can play it here at once.",
+            f"Built an organ of {counted(len(built.stops), 'stop')}. It is saved, and you can play it here at once.",
             f"In GrandOrgue, choose File > Open and then {built.organ}",
+            *_summary_lines(built, still_doubted=sum(doubt.time_s is not None for doubt in self._doubts)),
             *(f"Left out: {problem}" for problem in problems),
             *(f"You have edited {name}, so it stays as it is." for name in built.folder.kept),
             *new_doubts,
@@ -201,6 +236,16 @@ class OpenTakes:
         if not 0 <= note_number < len(stop.sounds):
             raise UsageError("that note is no longer there", "Choose another")
         return stop.sounds[note_number]
+
+
+def _summary_lines(built: Built, still_doubted: int) -> list[str]:
+    pipes = [pipe for stop in built.stops.values() for pipe in stop.pipes.values()]
+    lines = []
+    if borrowed := sum(bool(pipe.retuned_semitones) for pipe in pipes):
+        lines.append(f"Keys that you did not record borrow a neighbour's pipe: {borrowed} of {len(pipes)}.")
+    if still_doubted:
+        lines.append(f'"Back to the recordings" still has {counted(still_doubted, "thing")} to check.')
+    return lines
 
 
 def _labels_differ_from_disk(stop: SearchedStop) -> bool:

@@ -60,12 +60,14 @@ function verdictText({ word, roughness }) {
 
 /** The coloured badge of a `Verdict`. */
 function badge(verdict) {
-  return make("span", { className: `tag ${verdict.grade}` }, verdictText(verdict));
+  const title = verdict.roughness === null ? "" : "The pluck and the click together, as a share of the note's loudness";
+  return make("span", { className: `tag ${verdict.grade}`, title }, verdictText(verdict));
 }
 
 /** A `Finding` as an item for a list of the class "findings". */
 function findingItem({ severity, title, message, remedy }) {
-  const tag = make("span", { className: `tag ${severity}` }, severity);
+  // To a musician, a "note" is something else.
+  const tag = make("span", { className: `tag ${severity}` }, severity === "note" ? "remark" : severity);
   return make("li", {}, tag, " ", make("b", {}, `${title}: `), `${message}. ${remedy}`);
 }
 

@@ -28,9 +28,10 @@ export const browse = reportingErrors(async (path) => {
   clearMessage();
   showQuestion(null);
   byId("folder").value = folder.path;
-  byId("recordings").textContent = folder.recordings ? `It holds ${counted(folder.recordings, "sound file")}.` : "";
   byId("places").replaceChildren(...folder.places.map((place) => button(place.name, () => browse(place.path))));
   byId("entries").replaceChildren(...folder.entries.map((entry) => make("li", {}, entryButton(entry))));
+  if (folder.recordings)
+    byId("entries").append(make("li", { className: "hint" }, counted(folder.recordings, "sound file")));
   showScreen("chooser");
   // The button that had the focus may have been replaced.
   if (hadFocus) byId("open-folder").focus();

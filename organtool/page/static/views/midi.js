@@ -24,10 +24,13 @@ export function setUpMidi(heldKeys) {
 }
 
 async function connect(heldKeys) {
+  showState("Asking the browser…", { offersButton: true });
   // Firefox refuses also where no keyboard is plugged in.
   const access = await navigator.requestMIDIAccess().catch(() => null);
   if (!access) {
-    showFailure(`The browser gave no MIDI keyboard. ${LIKELY_CAUSES} If it asks for permission, allow it.`);
+    showFailure(
+      `The browser gave no MIDI keyboard. ${LIKELY_CAUSES} If it asks for permission, allow it. Firefox may need to be started again.`,
+    );
     return;
   }
   let knownIds = null;

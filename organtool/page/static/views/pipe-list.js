@@ -44,10 +44,10 @@ export class PipeList {
   show({ news, pipes, unchecked, problem }) {
     Object.assign(byId("progress"), { max: pipes, value: pipes - unchecked });
     byId("progress").classList.toggle("full", !unchecked);
-    updateText("checked", problem || (unchecked ? "Checking…" : ""));
+    updateText("checked", problem || (unchecked ? "Listening to the pipes…" : ""));
     if (!news.length) return;
     const done = this.#places.filter((place) => this.#stateOf(place).isDone).length;
-    updateText("count", `${done} of ${counted(this.#places.length, "pipe")} done.`);
+    updateText("count", unchecked && !done ? "" : `${done} of ${counted(this.#places.length, "pipe")} done.`);
     this.#places.sort((a, b) => byUrgency(this.#stateOf(a), this.#stateOf(b)));
     this.#draw();
   }
@@ -122,9 +122,10 @@ function urgencyRank({ isDone, hasLapsed, isDoubtful, grade }) {
   return grade ? 2 : 3;
 }
 
-function remarkOn({ isDone, state, hasLapsed, isDoubtful, trouble }) {
-  if (isDone) return `✓ ${DONE_WORDS[state]}`;
+function remarkOn({ isDone, state, stamp, hasLapsed, isDoubtful, trouble }) {
+  if (isDone) return `✓ ${DONE_WORDS[stamp ? state : "rejected"]}`;
   if (hasLapsed) return "Its file changed, so your choice lapsed";
   if (isDoubtful) return "organtool is unsure: please listen";
+  if (stamp) return "Partly changed, and that is kept";
   return trouble ?? "Not checked yet";
 }

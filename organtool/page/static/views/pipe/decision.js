@@ -4,6 +4,9 @@ import { byId, counted, showParagraphs } from "../dom.js";
 const PARTS = ["release", "loops"];
 const PART_ACTIONS = ["accept", "reject", "reopen"];
 const HEADINGS_BY_STATE = { accepted: "Accepted", rejected: "Left as it is", own: "Your own change" };
+const NOTHING_BETTER =
+  "organtool finds no marker or fade that clearly does better here, so leave this pipe as it is. " +
+  "Some pluck always remains where an engine joins a release only roughly.";
 
 export class DecisionView {
   #isDone = false;
@@ -43,7 +46,8 @@ export class DecisionView {
     }
     const isProposing = PARTS.some((part) => isProposed(after.parts[part]));
     this.#isDone = version === "changed";
-    byId("decision").textContent = this.#isDone ? HEADINGS_BY_STATE[after.state] : openHeading(isProposing, after);
+    const doneHeading = HEADINGS_BY_STATE[after.stamp ? after.state : "rejected"];
+    byId("decision").textContent = this.#isDone ? doneHeading : openHeading(isProposing, after);
     byId("accept").textContent = isProposing ? "Accept and next" : "Next";
     byId("accept").disabled = false;
     byId("reject").disabled = !isProposing;
@@ -52,6 +56,7 @@ export class DecisionView {
     if (after.stamp && after.sharedWith) {
       remarks.push(`This holds also for ${counted(after.sharedWith, "other pipe")} that use the same files.`);
     }
+    if (!after.stamp && !this.#isDone && isOnlyRough(after)) remarks.push(NOTHING_BETTER);
     showPart("release", after.parts.release, remarks);
     showPart("loops", after.parts.loops, []);
   }
@@ -67,6 +72,12 @@ function onClick(id, action) {
 
 function isProposed({ hasEdits, isSettled }) {
   return hasEdits && !isSettled;
+}
+
+/** Whether the pipe's only trouble is a key-off that is not smooth, and nothing has said why that stays. */
+function isOnlyRough({ joints, remarks }) {
+  const [worst] = joints;
+  return ["rough", "fair"].includes(worst?.word) && !worst.findings.length && !remarks.length;
 }
 
 function openHeading(isProposing, { stamp }) {

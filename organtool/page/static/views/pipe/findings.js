@@ -43,6 +43,8 @@ function outcome(comparison) {
   if (isWorstUnchanged && lesserAfter && !isSameJoint(worstAfter)) {
     return ["· another release ", badge(lesser), " → ", gainBadge(lesser, lesserAfter)];
   }
+  // New loops leave the key-off much as it was. The findings say what they mend.
+  if (!comparison.after.changedReleases.length && worstBefore?.word === worstAfter.word) return [];
   return ["→ after ", gainBadge(worstBefore, worstAfter)];
 }
 
@@ -52,8 +54,8 @@ function gainBadge(before, after) {
   const isCloser = after.heard?.stray_ms < CLEAR_SHARE * before?.heard?.stray_ms;
   const isRougher = CLEAR_SHARE * after.roughness > before?.roughness;
   if (isSmoother || isRougher || !isCloser || after.grade !== before.grade) return badge(after);
-  const percent = Math.round(100 * (1 - after.heard.stray_ms / before.heard.stray_ms));
-  return make("span", { className: `tag ${after.grade}` }, `${percent} % closer to the recording`);
+  const strays = [before, after].map(({ heard }) => heard.stray_ms.toFixed(1));
+  return make("span", { className: `tag ${after.grade}` }, `truer to the recording, ${strays.join(" to ")} ms`);
 }
 
 /** The findings of all of a pipe's joints. Joints that share a file repeat its findings, which are kept once. */

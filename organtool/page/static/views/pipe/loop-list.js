@@ -32,7 +32,8 @@ export class LoopList {
       loop.isBlended ? ["unblend", "Unblend"] : ["blend", "Blend"],
       ...(loops.length > 1 ? [["remove", "Remove"]] : []),
     ];
-    const offeredActions = () => [["add", "Add"], ...(loops.length ? [["use", "Use instead"]] : [])];
+    const replacing = loops.length > 1 ? "Use only this" : "Use instead";
+    const offeredActions = () => [["add", "Add"], ...(loops.length ? [["use", replacing]] : [])];
     const rowsOf = (list, word, actionsOf) =>
       list.map((loop, index) => {
         const actions = lockedBecause ? [] : actionsOf(loop);
@@ -42,7 +43,7 @@ export class LoopList {
     this.#rows = [
       ...rowsOf(loops, "Loop", presentActions),
       ...rowsOf(others, "Other", offeredActions),
-      ...rowsOf(replaced, "Former", offeredActions),
+      ...rowsOf(replaced, "Original", offeredActions),
     ];
     const remark = lockedBecause || (this.#rows.length ? "" : "No loop can be found in this sound");
     this.picked = this.#rows.find(({ loop }) => this.picked && isSameLoop(loop, this.picked))?.loop ?? null;
@@ -69,7 +70,7 @@ export class LoopList {
     const { first, last, isBlended, word, grade, seamDb } = loop;
     const hear = button(name, () => this.#listener.onHear(loop, { isPresent }), {
       className: "play",
-      title: "Hear it round its seam",
+      title: "Hear its seam, where the end jumps back to the start",
     });
     const editButtons = actions.map(([action, text]) => {
       const edit = button(text, () => this.#listener.onEdit({ action, first, last }), { title: ACTION_TITLES[action] });
@@ -77,12 +78,14 @@ export class LoopList {
       return edit;
     });
     const seconds = (frame) => (frame / rate).toFixed(2);
+    // A click or a jump is measured otherwise, so beside one this figure would mislead.
+    const figure = grade === "smooth" ? ` ${seamDb} dB` : "";
     const cells = [
       [hear],
       [`${seconds(first)} to ${seconds(last)} s`],
       [
         make("span", { className: `tag ${grade}` }, isBlended ? `blended, ${word}` : word),
-        make("span", { className: "hint", title: "What differs across the seam. Lower is better." }, ` ${seamDb} dB`),
+        make("span", { className: "hint", title: "What differs across the seam. Lower is better." }, figure),
       ],
       editButtons,
     ];

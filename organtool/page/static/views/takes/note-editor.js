@@ -5,12 +5,12 @@ import { reportingErrors } from "../message.js";
 import { NumberField } from "../number-field.js";
 import { Waveform } from "../waveform.js";
 import { NotePlayer } from "./note-player.js";
-import { clockTime, noteName, sentence } from "./words.js";
+import { clockTime, doubtsBeyondFlaws, noteName, sentence } from "./words.js";
 
 const FORMS = ["recorded", "cleaned"];
 const MIDI_KEYS = 128;
 const BUTTON_ZOOM = 4;
-const EDITING_CONTROLS = ["note-key", "note-role", "note-start", "use-take"];
+const EDITING_CONTROLS = ["note-key", "note-role", "note-start", "confirm-key", "use-take"];
 
 export class NoteEditor {
   #api;
@@ -31,11 +31,12 @@ export class NoteEditor {
     });
     this.#startField = new NumberField(byId("note-start"), (startS) => listener.onCorrected({ startS }));
     const keys = Array.from({ length: MIDI_KEYS }, (_, key) =>
-      make("option", { value: key }, `${keyName(key)} (${key})`),
+      make("option", { value: key }, `${keyName(key)} (MIDI ${key})`),
     );
     byId("note-key").replaceChildren(make("option", { value: "", disabled: true }, "none"), ...keys);
     byId("note-key").onchange = () => listener.onCorrected({ key: Number(byId("note-key").value) });
     byId("note-role").onchange = () => listener.onCorrected({ role: byId("note-role").value });
+    byId("confirm-key").onclick = () => listener.onCorrected({ key: this.#note.key });
     byId("use-take").onclick = () => listener.onCorrected({ isChosen: true });
     byId("note-zoom").onclick = () => this.#waveform.zoomOnMarker(BUTTON_ZOOM);
     byId("note-whole").onclick = () => this.#waveform.showWholeFile();
@@ -85,7 +86,8 @@ export class NoteEditor {
     this.#startField.show(note.startS.toFixed(3), { isEditable: this.#isEditable });
     byId("hear-cleaned").textContent = note.hasNoise ? "Without the noise" : "Hear it";
     byId("hear-recorded").hidden = !note.hasNoise;
-    showParagraphs("note-doubts", [...new Set([...note.doubts, ...note.flaws])].map(sentence), "warned");
+    showParagraphs("note-doubts", [...doubtsBeyondFlaws(note), ...note.flaws].map(sentence), "warned");
+    byId("confirm-key").hidden = !note.isKeyGuessed || !doubtsBeyondFlaws(note).length;
 
     const offer = (number) => {
       const text = `${clockTime(notes[number].startS)}${notes[number].isUsed ? " (used)" : ""}`;

@@ -1,13 +1,16 @@
 // The takes of one stop, each as a strip of its notes.
 import { clamp } from "../../engine/numbers.js";
 import { byId, keyName, make, revealIn, showParagraphs } from "../dom.js";
-import { clockTime, kindOf, needsChecking, noteName } from "./words.js";
+import { clockTime, doubtsBeyondFlaws, kindOf, needsChecking, noteName } from "./words.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 // A note's tile is as wide as the note and its pause are long, but has room for its name and leaves room for others.
 const TILE = { pixelsPerS: 11, leastPixels: 34, mostPixels: 200 };
 // Levels are drawn down to this far below a stop's loudest, which shows the blower of an ordinary take.
 const RANGE_DB = 55;
+// A stop with more short files than this was cut into notes already. A heading for each would only take room.
+const MOST_NAMED_SHORT_FILES = 2;
+const LONGEST_CUT_NOTE_S = 30;
 
 export class Strips {
   #onChosen;
@@ -30,8 +33,7 @@ export class Strips {
 
     const elements = takes.flatMap((take, takeNumber) => {
       const tiles = this.#tiles.filter((_, number) => notes[number].take === takeNumber);
-      // Notes that were cut already have a file each, and stand side by side.
-      const isCutNote = tiles.length === 1 && takes.length > 1;
+      const isCutNote = takes.length > MOST_NAMED_SHORT_FILES && take.seconds < LONGEST_CUT_NOTE_S;
       const heading = make("p", { className: "hint", role: "none" }, `${take.name} (${clockTime(take.seconds)})`);
       return isCutNote ? tiles : [heading, ...tiles];
     });
@@ -54,7 +56,7 @@ export class Strips {
     });
     tile.classList.toggle("doubted", needsChecking(note));
     tile.style.width = `${clamp(TILE.pixelsPerS * (untilS - note.startS), TILE.leastPixels, TILE.mostPixels)}px`;
-    const label = (note.key === null ? "" : keyName(note.key)) + (needsChecking(note) ? "?" : "");
+    const label = (note.key === null ? "" : keyName(note.key)) + (doubtsBeyondFlaws(note).length ? "?" : "");
     const indexAt = (seconds) => Math.floor((seconds / take.seconds) * take.levelsDb.length);
     const levelsDb = take.levelsDb.slice(indexAt(note.startS), indexAt(untilS));
     tile.append(label || "–", outline(levelsDb, loudestDb));

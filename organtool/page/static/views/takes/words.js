@@ -6,6 +6,11 @@ export function needsChecking(note) {
   return note.doubts.length > 0;
 }
 
+/** A used note's flaws are among its doubts too. These are the others, which are mostly about its key. */
+export function doubtsBeyondFlaws({ doubts, flaws }) {
+  return doubts.filter((doubt) => !flaws.some((flaw) => doubt.endsWith(flaw)));
+}
+
 /** One of "held", "short", "spare" and "none". The style sheet has a colour for each. */
 export function kindOf({ role, isUsed }) {
   return role === "none" || isUsed ? role : "spare";
