@@ -50,7 +50,7 @@ def measure(minutes):
     with tempfile.TemporaryDirectory() as name:
         length_s, keys = write_take(Path(name, "takes/Flute 8/take.wav"), minutes)
         build = command("build", Path(name, "takes"), "-o", Path(name, "organ"))
-        took_s, peak_mb = time_and_peak(build)
+        took_s, peak_mb = time_and_peak(build, counts_shared_once=True)
         samples = len(list(Path(name, "organ").rglob("*.wav")))
         again_s, _ = time_and_peak(build)
     print(

@@ -19,17 +19,22 @@ KEYS_IN_RANK = 61
 FIRST_KEY = 36
 
 
-def time_and_peak(command):
+def time_and_peak(command, *, counts_shared_once=False):
     """Run a command, and return its time in seconds and its peak memory in MB.
 
-    Resident memory is summed over all processes, so pages that they share count several times.
+    Resident memory is summed over all processes, so pages that they share count several times. Only Linux can say
+    which part of a shared page is each process's own.
     """
+
+    def size_bytes(member):
+        return member.memory_full_info().pss if counts_shared_once and psutil.LINUX else member.memory_info().rss
+
     start = time.perf_counter()
     peak_bytes = 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):  # A process may end while it is being measured.
-            resident_bytes = sum(member.memory_info().rss for member in (process, *process.children()))
+            resident_bytes = sum(map(size_bytes, (process, *process.children())))
             peak_bytes = max(peak_bytes, resident_bytes)
         time.sleep(0.05)
     return time.perf_counter() - start, peak_bytes / 1e6

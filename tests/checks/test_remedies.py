@@ -40,7 +40,7 @@ def early():
     return replace(sample, loops=((20_000, 20_000 + round(168.56 * 100) - 1),), marker_frame=RATE)
 
 
-LATE_FLUE = pipe(note=48, partials=(1, 0.02), hold_s=1.2, marker_delay_s=0.035, room=0.6)
+LATE_FLUE = pipe(note=55, partials=(1, 0.05), hold_s=1.2, marker_delay_s=0.035, room=0.6)
 BY_COMMAND = [
     ("unmarked", Engine.TABLE, {"060.wav": replace(CLEAN, loops=(), marker_frame=None)}),
     ("no-release", Engine.TABLE, {"060.wav": replace(CLEAN, marker_frame=None)}),
@@ -54,7 +54,7 @@ BY_COMMAND = [
     ("late-marker", Engine.TABLE, {"060.wav": pipe(partials=REED, marker_delay_s=0.09)}),
     ("late-marker", Engine.TABLE, defined(pipe(marker_delay_s=0.02))),
     ("late-marker", Engine.GRANDORGUE, defined(LATE_FLUE)),
-    ("late-marker", Engine.GRANDORGUE, {"048.wav": LATE_FLUE}),
+    ("late-marker", Engine.GRANDORGUE, {"055.wav": LATE_FLUE}),
     ("loop-click", Engine.TABLE, {"060.wav": replace(CLEAN, loops=((START, END - 40),))}),
     ("loop-click", Engine.TABLE, {"060.wav": chorus()}),
     ("loop-level", Engine.TABLE, {"060.wav": fading_loop()}),

@@ -163,7 +163,7 @@ def test_a_choice_does_not_apply_to_a_file_that_has_changed(tmp_path):
 def test_a_marker_set_by_hand_reaches_the_copy_of_a_bare_folder(tmp_path):
     source = save_all(tmp_path / "Flute", {"060.wav": LATE})
     with playing(tmp_path / "state", source, "--engine", "table", "-j", 1) as server:
-        assert "only a GrandOrgue" in server.ask("sets/1/pipes/0/now/edit", {"release": 0, "fadeMs": 30})["error"]
+        assert "Only a GrandOrgue" in server.ask("sets/1/pipes/0/now/edit", {"release": 0, "fadeMs": 30})["error"]
         server.ask("sets/1/pipes/0/now/edit", {"release": 0, "markerFrame": LATE.marker_frame - 3000})
         server.ask("sets/1/copy", {"path": str(tmp_path / "copy")})
         server.finished()

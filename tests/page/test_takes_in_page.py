@@ -88,7 +88,7 @@ def test_a_take_is_corrected_built_and_played_and_the_command_builds_the_same(br
         page.mouse.down()
         expect_sound(page, voices=1)
         page.mouse.up()
-        page.get_by_text("Back to the recordings").click()
+        page.click("#to-takes")
         expect_keys(page, "C3", "D3", "D3", "F3")
 
     labels = read_labels(loose_file(takes / "Flute 8/ZOOM0001.txt")).labels

@@ -77,7 +77,7 @@ def test_a_pipe_opens_from_the_map_by_keyboard_and_plays(page):
     page.focus("#map button[tabindex='0']")
     page.keyboard.press("ArrowRight")
     page.keyboard.press("Enter")
-    assert "marker is late" in page.inner_text("#pipe")
+    assert "release starts late" in page.inner_text("#pipe")
     for button in page.locator("#pipe .play").all():
         button.press("Enter")
         loaded = "name => player.currentSrc.endsWith(name) && player.duration > 0.3"

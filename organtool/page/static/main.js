@@ -33,9 +33,7 @@ async function start() {
   }
   const api = new SetApi(serial);
   const player = await Player.start(new AudioContext({ sampleRate: OUTPUT_RATE }), api, limits);
-  const page = new SetPage(api, set, player, takes);
-  showScreen("set");
-  await page.followServer();
+  await new SetPage(api, set, player, takes).followServer();
 }
 
 reportingErrors(start)();

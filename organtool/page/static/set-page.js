@@ -6,7 +6,7 @@ import { BlindTest } from "./views/blind-test.js";
 import { ChangesView } from "./views/changes.js";
 import { open } from "./views/chooser.js";
 import { byId } from "./views/dom.js";
-import { isShown } from "./views/frame.js";
+import { isShown, showScreen } from "./views/frame.js";
 import { showSetHeading } from "./views/heading.js";
 import { Keyboard } from "./views/keyboard.js";
 import { MapView } from "./views/map.js";
@@ -53,12 +53,13 @@ export class SetPage {
     this.#setUpShortcuts();
   }
 
-  /** Draws the first rank, and then asks for the server's news for as long as it answers. */
+  /** Shows the screen with the first rank drawn, and then asks for the server's news for as long as it answers. */
   async followServer() {
     const { needsReopening } = await this.#refresh();
     // The user has reloaded the page, and expects to see the set as it is now.
     if (needsReopening) await open({ again: true });
     this.#map.draw(this.#set.firstRow);
+    showScreen("set");
     await poll(
       () => this.#refresh(),
       () => this.#isServerBusy,
