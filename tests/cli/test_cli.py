@@ -20,7 +20,7 @@ def test_the_demo_runs_the_whole_job(tmp_path):
     assert run("demo", cwd=tmp_path).stdout.rstrip().endswith("report.html")
     out = tmp_path / "organtool-demo"
     rows = json.loads((out / "index.json").read_bytes())["joints"]
-    assert len(rows) == 15  # Twelve pipes, of which three have a short release too.
+    assert len(rows) == 17  # Thirteen pipes, of which four have a short release too.
     assert organtool.check_set(out / "Demo organ")["engine"] == "grandorgue"
     assert all(
         (out / row[name]).stat().st_size for row in rows for name in ("table", "plot", "preview", "preview_unaligned")

@@ -293,6 +293,7 @@ def test_the_worst_pipe_comes_first_and_the_keyboard_goes_through_the_list(brows
         expect(page.locator("#pipe-name")).to_contain_text(f"Flute, {names[2]} ")
         page.keyboard.press("Control+z")
         expect(page.locator("#count")).to_have_text("0 of 3 pipes done.")
+        expect(page.locator("#pipe-name")).to_have_text("Flute, D2 (key 38)")
 
 
 def test_a_drag_that_the_browser_cancels_decides_nothing(browser, tmp_path):

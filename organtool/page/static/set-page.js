@@ -84,9 +84,9 @@ export class SetPage {
       onDecided: (outcome) => this.#afterDecision(outcome),
     });
     this.#changes = new ChangesView(this.#api, welcome, {
-      onRequested: async ({ isChange }) => {
+      onRequested: async ({ isChange, isUndo }) => {
         if (isChange) chooseWayWithChanges(this.#set.engine);
-        await this.#refresh({ updatesPanel: !isChange });
+        await this.#refresh({ followsChange: isUndo });
       },
     });
   }
@@ -128,8 +128,11 @@ export class SetPage {
     });
   }
 
-  /** Fetches the news, shows it, and loads the pipes that it has changed. Resolves to the `Status`. */
-  async #refresh({ updatesPanel = false, nextPlace = null } = {}) {
+  /**
+   * Fetches the news, shows it, and loads the pipes that it has changed. Resolves to the `Status`.
+   * With `followsChange`, a single pipe that has changed is brought into the panel, so the user sees what was undone.
+   */
+  async #refresh({ updatesPanel = false, followsChange = false, nextPlace = null } = {}) {
     const { status, changedPipes } = await this.#news.fetch();
     this.#isServerBusy = status.unchecked > 0 || isTaskRunning(status.task);
     this.#list.show(status);
@@ -139,7 +142,9 @@ export class SetPage {
 
     // The panel is not waited for, as a proposal may take longer than the next news.
     const { chosen } = this.#stops;
+    const changedPlace = followsChange && !changedPipes.has(chosen?.pipe) && this.#list.onlyPlaceAmong(changedPipes);
     if (nextPlace) this.#choosePipe(nextPlace, { isHeard: true });
+    else if (changedPlace) this.#choosePipe(changedPlace, { isHeard: false });
     else if (this.#isWorstToBeChosen(status)) this.#choosePipe(this.#list.first, { isHeard: false });
     else if (chosen && (updatesPanel || changedPipes.has(chosen.pipe))) reportingErrors(() => this.#panel.update())();
     else if (changedPipes.size) this.#stops.loadWanted();

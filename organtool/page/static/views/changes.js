@@ -14,7 +14,7 @@ export class ChangesView {
   #welcome;
 
   /**
-   * `listener.onRequested({ isChange })` is awaited once the server has taken an action on.
+   * `listener.onRequested({ isChange, isUndo })` is awaited once the server has taken an action on.
    * `welcome` is the finished `Task` that built this set, or null. It shows until the user changes something.
    */
   constructor(api, welcome, listener) {
@@ -25,11 +25,11 @@ export class ChangesView {
       await api.writeCopy(byId("out").value);
       disclose("show-copy", false);
     };
-    byId("undo").onclick = this.#handler(() => api.undo(), { isChange: false });
+    byId("undo").onclick = this.#handler(() => api.undo(), { isUndo: true });
     byId("accept-all").onclick = this.#handler(() => api.acceptAll({}), { isChange: true });
     byId("accept-doubtful").onclick = this.#handler(() => api.acceptAll({ onlyDoubtful: true }), { isChange: true });
     byId("mark").onclick = this.#handler(() => api.acceptAll({ onlyUnmarked: true }), { isChange: true });
-    byId("copy").onsubmit = this.#handler(writeCopy, { isChange: false });
+    byId("copy").onsubmit = this.#handler(writeCopy, {});
     byId("open-again").onclick = () => open({ again: true });
     setUpDisclosure("show-copy", () => byId("out").focus());
   }
@@ -57,14 +57,14 @@ export class ChangesView {
     byId("undo").disabled = isWorking || !canUndo;
   }
 
-  #handler(request, { isChange }) {
+  #handler(request, kind) {
     return reportingErrors(async (event) => {
       event.preventDefault();
       clearMessage();
       await request();
       // The button may be about to be disabled, and the focus would be lost with it.
       byId("list").focus({ preventScroll: true });
-      await this.#listener.onRequested({ isChange });
+      await this.#listener.onRequested(kind);
     });
   }
 }

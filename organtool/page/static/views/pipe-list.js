@@ -33,6 +33,12 @@ export class PipeList {
     return this.#places[Math.max(this.#chosenIndex + lines, 0)];
   }
 
+  /** The place of one of these pipes, if they have just one in the list. */
+  onlyPlaceAmong(pipes) {
+    const places = this.#places.filter((place) => pipes.has(place.pipe));
+    return places.length === 1 ? places[0] : null;
+  }
+
   /** The next place that is not done, if there is one. After the last it goes on from the top. */
   get nextOpen() {
     const index = this.#chosenIndex;

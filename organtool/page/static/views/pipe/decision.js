@@ -4,15 +4,16 @@ import { byId, counted, showParagraphs } from "../dom.js";
 const PARTS = ["release", "loops"];
 const PART_ACTIONS = ["accept", "reject", "reopen"];
 const HEADINGS_BY_STATE = { accepted: "Accepted", rejected: "Left as it is", own: "Your own change" };
-const NOTHING_BETTER =
-  "organtool finds no marker or fade that clearly does better here, so leave this pipe as it is. " +
-  "Some pluck always remains where an engine joins a release only roughly.";
+const NOTHING_BETTER = "organtool finds no marker or fade that clearly does better, so this pipe can stay as it is.";
+const ENGINE_LIMIT = 'GrandOrgue joins a release only roughly. "With a table" lets you hear how smooth it could be.';
 
 export class DecisionView {
+  #whyRoughStays;
   #isDone = false;
 
   /** `listener` has `onAccept(part)`, `onReject(part)`, `onReopen(part)` and `onNext()`. No part means all that are open. */
-  constructor(listener) {
+  constructor(engine, listener) {
+    this.#whyRoughStays = engine === "grandorgue" ? [NOTHING_BETTER, ENGINE_LIMIT] : [NOTHING_BETTER];
     onClick("accept", () => (this.#isDone ? listener.onNext() : listener.onAccept()));
     onClick("reject", () => listener.onReject());
     for (const part of PARTS) {
@@ -56,7 +57,7 @@ export class DecisionView {
     if (after.stamp && after.sharedWith) {
       remarks.push(`This holds also for ${counted(after.sharedWith, "other pipe")} that use the same files.`);
     }
-    if (!after.stamp && !this.#isDone && isOnlyRough(after)) remarks.push(NOTHING_BETTER);
+    if (!after.stamp && !this.#isDone && isOnlyRough(after)) remarks.push(...this.#whyRoughStays);
     showPart("release", after.parts.release, remarks);
     showPart("loops", after.parts.loops, []);
   }

@@ -58,7 +58,7 @@ export class PipePanel {
       onHearSeam: (seam) => this.#audition.hearSeam(seam),
       onReleaseShown: (number) => (this.#audition.release = number),
     });
-    this.#decision = new DecisionView({
+    this.#decision = new DecisionView(set.engine, {
       onAccept: (part) => this.#decide((pipe) => api.accept(pipe, part), { isChange: true, movesOn: !part }),
       onReject: (part) => this.#decide((pipe) => api.reject(pipe, part), { movesOn: !part }),
       onReopen: (part) => this.#decide((pipe) => api.reopen(pipe, part), {}),
