@@ -23,8 +23,10 @@ _FALL_FROM = 0.85
 _FALL_TO = 0.5
 # The line has this share of that slope. A flatter one would touch the speech, and a steeper one a ripple in the decay.
 _LINE_SLOPE_SHARE = 0.6
+# Loudness above this share of the top counts as the top. A ripple there would draw the line to itself, and so early.
+_RIPPLE_ABOVE = 0.97
 # The room rounds the corner off, so that it comes after the key-off. An early marker also fits better than a late one.
-_ROUNDING_S = 0.02
+_ROUNDING_S = 0.03
 
 
 def find_short_note_end(audio: Audio, rate: int, period_frames: float | None, shape: Shape) -> int:
@@ -60,4 +62,4 @@ def _corner_moment(loudness: Floats) -> int:
     fall_end = fall_start + int(has_fallen.argmax()) if has_fallen.any() else len(loudness) - 1
     fall_per_moment = (loudness[fall_start] - loudness[fall_end]) / max(fall_end - fall_start, 1)
     line = -_LINE_SLOPE_SHARE * fall_per_moment * np.arange(fall_end + 1)
-    return int((loudness[: fall_end + 1] - line).argmax())
+    return int((np.minimum(loudness[: fall_end + 1], _RIPPLE_ABOVE) - line).argmax())

@@ -155,9 +155,7 @@ def _mend(task: KeyTask, made: MadeKey, kept_markers: set[str]) -> None:
     plan = Plan(Path(), sample_set, joints, joints)
     edits = {file: partial(bytes, made.files[path]) for path, file in files.items()}
     limits = Limits(Engine.GRANDORGUE, _MAX_MOVE_S, may_move_later=True)
-    # Searching the markers of the short releases too would add a quarter to a build's time. They still get their fades.
-    pinned_files = kept_markers | {cut.path for cut in task.releases if cut.max_hold_ms}
-    job = FixJob(Rules(limits, pinned_files=frozenset(pinned_files)), dict(edits))
+    job = FixJob(Rules(limits, pinned_files=frozenset(kept_markers)), dict(edits))
     for linked in find_linked_releases(plan, changed=set()):
         for change in job(linked).changes:
             path = change.release.file.name
