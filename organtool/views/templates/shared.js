@@ -23,7 +23,7 @@
 const NOTE_NAMES = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"];
 const GRADES = ["error", "warning", "fair", "smooth", "skipped"]; // the worst first
 // A map of up to so many keys has room to name each one. A wider map has narrow keys, and names only each C.
-const MOST_WIDE_KEYS = 40;
+const MOST_WIDE_KEYS = 26;
 const WIDE_KEY_PIXELS = 32;
 const NARROW_KEY_PIXELS = 11;
 
