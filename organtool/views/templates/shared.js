@@ -88,6 +88,9 @@ function drawMap(map, { setUpKey, rowHeading = (rank) => rank }) {
   const hasWideKeys = map.keys.length <= MOST_WIDE_KEYS;
   table.style.setProperty("--key-width", `${hasWideKeys ? WIDE_KEY_PIXELS : NARROW_KEY_PIXELS}px`);
 
+  // Narrow keys leave out no column, or the names of two Cs could run into each other.
+  const keys = hasWideKeys ? map.keys : everyKeyBetween(map.keys[0], map.keys.at(-1));
+
   const columnHeading = (key) => make("th", { scope: "col" }, hasWideKeys || key % 12 === 0 ? keyName(key) : "");
   const keyButton = (rank, key) => {
     const numbers = rank.numbersByKey[key];
@@ -96,14 +99,18 @@ function drawMap(map, { setUpKey, rowHeading = (rank) => rank }) {
     setUpKey(button, { rank: rank.name, key, numbers });
     return button;
   };
-  const buttons = map.ranks.map((rank) => map.keys.map((key) => keyButton(rank, key)));
+  const buttons = map.ranks.map((rank) => keys.map((key) => keyButton(rank, key)));
   const rows = map.ranks.map((rank, row) => {
     const heading = make("th", { scope: "row", title: rank.name }, rowHeading(rank.name, row));
     return make("tr", {}, heading, ...buttons[row].map((button) => make("td", {}, button ?? "")));
   });
-  const headingRow = make("tr", {}, make("td", {}), ...map.keys.map(columnHeading));
+  const headingRow = make("tr", {}, make("td", {}), ...keys.map(columnHeading));
   table.replaceChildren(make("thead", {}, headingRow), make("tbody", {}, ...rows));
   setUpArrowKeys(table, buttons);
+}
+
+function everyKeyBetween(lowest, highest) {
+  return Array.from({ length: highest - lowest + 1 }, (_, index) => lowest + index);
 }
 
 /** Makes the map one tab stop, within which the arrow keys move. `buttons` is by row and column, with null in gaps. */
