@@ -133,6 +133,14 @@ class _CommandPool(ProcessPoolExecutor):
         with _deaf_to_ctrl_c():
             return super().submit(fn, *args, **kwargs)
 
+    def stop_workers(self) -> None:
+        """End all workers at once, whatever they are doing."""
+        for child in multiprocessing.active_children():
+            child.terminate()
+        # A worker may end half way through sending a result. The pool would wait for the rest for as long as its own
+        # copy of the pipe's writing end is open, and it has no public way to close that.
+        self._result_queue._writer.close()  # type: ignore[attr-defined]
+
 
 @contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
@@ -171,8 +179,7 @@ def processes(jobs: int | None) -> Iterator[Executor | None]:
     try:
         yield pool
     except BaseException:
-        for child in multiprocessing.active_children():
-            child.terminate()
+        pool.stop_workers()
         raise
     finally:
         pool.shutdown(cancel_futures=True)

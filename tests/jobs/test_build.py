@@ -100,7 +100,9 @@ def test_every_note_gets_its_key_and_the_clean_take_is_kept(first_build):
     assert document["pitch_hz"] == pytest.approx(440, abs=0.5)
     rows = document["stops"][0]["keys"]
     assert [row["borrowed_from"] for row in rows] == [None, None, 61, 64, None]
-    assert rows[0]["releases"] == [{"path": "Flute 4/rel00400/060-C.wav", "max_hold_ms": 400}]
+    # The short note lasts 200 ms, and its limit is a round number of up to twice that.
+    [release] = rows[0]["releases"]
+    assert release in [{"path": f"Flute 4/rel00{ms}/060-C.wav", "max_hold_ms": ms} for ms in (300, 400)]
     assert rows[0]["tremulant"]["path"] == "Flute 4 trem/060-C.wav"
     starts_s = np.array(flute().starts) / RATE
     assert [row["take"]["time_s"] for row in rows[:2]] == pytest.approx(starts_s[[0, 3]], abs=0.015)

@@ -194,7 +194,7 @@ def test_other_formats_become_wav(container, tmp_path):
 def test_a_seam_that_cannot_be_clean_is_named_and_crossfaded_on_request(tmp_path):
     audio = many_beating_partials()
     row, plain = marked(tmp_path / "a", raw(audio))
-    assert f"crossfade of {row['crossfade_ms']} ms" in row["doubts"][0]
+    assert f"blending {row['crossfade_ms']} ms" in row["doubts"][0]
     row, blended = marked(tmp_path / "b", raw(audio), crossfade=True)
     ((start, end),) = blended.loops
     changed = np.flatnonzero((plain.read() != blended.read()).any(0))

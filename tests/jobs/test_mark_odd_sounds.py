@@ -56,7 +56,7 @@ def test_the_page_proposes_nothing_for_a_piano_and_says_why(tmp_path):
     source = save_all(tmp_path / "set", {"060.wav": with_last_loop(struck(), 3e-4)})
     with playing(tmp_path / "state", source) as server:
         details = server.ask("sets/1/pipes/0/proposed/details")
-    assert details["lines"] == []
+    assert not details["stamp"]
     assert details["remarks"][0].startswith("Left: 060.wav: it is a struck note")
 
 
