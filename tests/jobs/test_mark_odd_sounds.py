@@ -57,7 +57,7 @@ def test_the_page_proposes_nothing_for_a_piano_and_says_why(tmp_path):
     with playing(tmp_path / "state", source) as server:
         details = server.ask("sets/1/pipes/0/proposed/details")
     assert not details["stamp"]
-    assert details["remarks"][0].startswith("Left: 060.wav: it is a struck note")
+    assert details["remarks"][0].startswith("060.wav gets no new marks, as it is a struck note")
 
 
 def test_a_silent_loop_after_a_level_note_goes_only_when_loops_are_redone(tmp_path):

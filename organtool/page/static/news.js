@@ -6,6 +6,8 @@ const DECIDING_FIELDS = ["state", "stamp", "isDone", "revision"];
 export class News {
   /** The latest `PipeState` of each pipe, by its number. One that waits to be checked again keeps its last verdict. */
   pipeStates = new Map();
+  /** The pipes of the latest change, whichever request has brought it. */
+  lastChangedPipes = new Set();
   #api;
   #knownNews = 0;
   #lastRequest = Promise.resolve();
@@ -31,6 +33,7 @@ export class News {
       if (DECIDING_FIELDS.some((field) => latest[field] !== earlier[field])) changedPipes.add(latest.pipe);
       this.pipeStates.set(latest.pipe, { ...earlier, ...latest });
     }
+    if (changedPipes.size) this.lastChangedPipes = changedPipes;
     this.#knownNews += status.news.length;
     return { status, changedPipes };
   }

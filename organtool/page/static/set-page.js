@@ -142,7 +142,9 @@ export class SetPage {
 
     // The panel is not waited for, as a proposal may take longer than the next news.
     const { chosen } = this.#stops;
-    const changedPlace = followsChange && !changedPipes.has(chosen?.pipe) && this.#list.onlyPlaceAmong(changedPipes);
+    const { lastChangedPipes } = this.#news;
+    const isChangeElsewhere = followsChange && !lastChangedPipes.has(chosen?.pipe);
+    const changedPlace = isChangeElsewhere && this.#list.onlyPlaceAmong(lastChangedPipes);
     if (nextPlace) this.#choosePipe(nextPlace, { isHeard: true });
     else if (changedPlace) this.#choosePipe(changedPlace, { isHeard: false });
     else if (this.#isWorstToBeChosen(status)) this.#choosePipe(this.#list.first, { isHeard: false });
