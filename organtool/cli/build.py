@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from organtool.cli import options as opt
-from organtool.cli.terminal import abridged, counted, finish, print_json, print_table, say
+from organtool.cli.terminal import abridged, finish, print_json, print_table, say
 from organtool.cli.workers import working
 from organtool.editor.new_organ import OrganStop
 from organtool.errors import UsageError
@@ -17,6 +17,7 @@ from organtool.jobs.build.result import Built
 from organtool.jobs.build.run import run_build
 from organtool.loader.labels import key_in
 from organtool.loader.names import key_name
+from organtool.words import counted
 
 # A doubt is never hidden behind a flag unless there are more than fill a few screens.
 _MOST_DOUBTS = 60

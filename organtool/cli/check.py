@@ -9,10 +9,11 @@ import typer
 from organtool.checks.codes import CODES, ERROR, Finding
 from organtool.cli import options as opt
 from organtool.cli.selection import JointOptions
-from organtool.cli.terminal import abridged, counted, print_json, say
+from organtool.cli.terminal import abridged, print_json, say
 from organtool.cli.workers import working
 from organtool.errors import InputError
 from organtool.jobs.check.run import Examination, examine
+from organtool.words import counted
 
 # Without --all, only so many findings of one kind are listed: the more serious, the more.
 _MOST_FINDINGS = {"error": 20, "warning": 10, "note": 3}

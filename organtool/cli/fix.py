@@ -8,12 +8,13 @@ import typer
 from organtool.choices import Engine
 from organtool.cli import options as opt
 from organtool.cli.selection import SetOptions
-from organtool.cli.terminal import abridged, copy_line, counted, finish, print_json, print_table, say, warn
+from organtool.cli.terminal import abridged, copy_line, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
 from organtool.jobs.fix.run import Fixed, FixOptions, run_fix
 from organtool.jobs.fix.wording import CACHE_ADVICE, COMPRESSION_ADVICE, SETTINGS_ADVICE, other_definitions_line
 from organtool.measures.hearing import Heard
 from organtool.mender.change import Change
+from organtool.words import counted
 
 
 def fix(

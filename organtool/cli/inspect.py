@@ -6,7 +6,7 @@ from typing import Any
 
 from organtool.cli import options as opt
 from organtool.cli.selection import SetOptions, print_notes
-from organtool.cli.terminal import counted, print_json, print_table, say
+from organtool.cli.terminal import print_json, print_table, say
 from organtool.errors import NothingToAlignError
 from organtool.exporter.tables import is_table, read_table
 from organtool.exporter.text import header
@@ -14,6 +14,7 @@ from organtool.jobs.inspect import describe_set
 from organtool.joint_audio import JointOpener
 from organtool.loader.files import loose_file
 from organtool.loader.model import Attack, Pipe
+from organtool.words import counted
 
 # More hold limits than this are shown as a range, to keep their column narrow.
 _MOST_HOLD_LIMITS = 2

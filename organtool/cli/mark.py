@@ -7,11 +7,12 @@ import typer
 
 from organtool.cli import options as opt
 from organtool.cli.selection import SetOptions
-from organtool.cli.terminal import abridged, copy_line, counted, finish, print_json, print_table, say, warn
+from organtool.cli.terminal import abridged, copy_line, finish, print_json, print_table, say, warn
 from organtool.cli.workers import working
 from organtool.jobs.mark.run import MOST_LOOPS, PLOTS_FOLDER, mark_options, run_mark
 from organtool.jobs.mark.worker import MarkedFile
 from organtool.loader.names import key_name
+from organtool.words import counted
 
 # No more unchanged files than this are listed, so that the tally stays near the table.
 _MOST_UNCHANGED = 20

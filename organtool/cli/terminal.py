@@ -11,6 +11,7 @@ from typing import Any, TextIO
 import typer
 
 from organtool.errors import Problem
+from organtool.words import counted
 
 # These are the control codes, and the marks that change the direction of text.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -71,11 +72,6 @@ def _wrapped(text: str, stream: TextIO) -> str:
 def print_json(document: dict[str, Any]) -> None:
     """Print a document as JSON on standard output."""
     print(json.dumps(document, indent=2, allow_nan=False))
-
-
-def counted(count: int, noun: str) -> str:
-    """Join a number and a noun, as in "1 joint" or "1,200 joints"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int = 1) -> None:

@@ -8,7 +8,7 @@ from organtool.page.groups import Group
 from organtool.page.ledger import Ledger
 from organtool.page.proposal_store import ProposalStore, Undecided
 from organtool.page.verdicts import lacks_marks
-from organtool.page.wording import counted
+from organtool.words import counted
 
 
 class Scope(NamedTuple):

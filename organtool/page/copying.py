@@ -18,7 +18,7 @@ from organtool.loader.model import SampleSet
 from organtool.loader.sets.definition_choice import other_definitions
 from organtool.page.decisions import Decision
 from organtool.page.ledger import Ledger
-from organtool.page.wording import counted
+from organtool.words import counted
 
 # A message names only this many files, and counts the rest.
 _MOST_NAMED = 12

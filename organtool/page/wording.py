@@ -7,6 +7,7 @@ from organtool.loader.model import Pipe
 from organtool.loader.names import key_name
 from organtool.mender.change import Change, differs_clearly
 from organtool.page.decisions import Decision, FileMarks, Part
+from organtool.words import counted
 
 # The name and the unit of each figure of `Heard`.
 _FIGURES = {
@@ -20,11 +21,6 @@ _LEAST_TOLD_DB = 1.0
 _COMMAND = r"(?:(?<!\S)--[a-z]{2}|'organtool |ORGANTOOL_)"
 _CLAUSE_WITH_COMMAND = re.compile(rf"; (?:(?![;.] ).)*?{_COMMAND}.*?(?=[;.] |\.?$)")
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z'])")
-
-
-def counted(count: int, noun: str) -> str:
-    """A number with its noun, such as "1 pipe" or "1,200 pipes"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def without_commands(text: str) -> str:

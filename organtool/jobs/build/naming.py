@@ -45,6 +45,11 @@ class _Stop:
         return hz_note(note.sound.pitch.hz) - self.above_key
 
 
+def organ_a_hz(tuning: float) -> float:
+    """The A of an organ that is so many semitones above concert pitch."""
+    return CONCERT_A_HZ * 2 ** (tuning / 12)
+
+
 def name_notes(searched: list[SearchedStop], options: BuildOptions, doubts: list[Doubt]) -> float:
     """Set the key of each sound that is a note. Returns by how many semitones the organ is above concert pitch."""
     stops = [_sorted(stop) for stop in searched]
@@ -130,7 +135,7 @@ def _settled_quarter_tone(stops: list[_Stop], tuning: float, doubts: list[Doubt]
     side = "above" if chosen > 0 else "below"
     text = (
         f"the organ lies about a quarter tone from concert pitch, and is taken to be {side} it. If every key is a "
-        f"semitone off, build with --pitch {CONCERT_A_HZ * 2 ** ((tuning + other - chosen) / 12):.0f}"
+        f"semitone off, build with --pitch {organ_a_hz(tuning + other - chosen):.0f}"
     )
     doubts.append(Doubt("", text))
     return chosen

@@ -7,7 +7,7 @@ from typing import Any
 from organtool.editor.new_organ import OrganStop, SampleFile
 from organtool.jobs.build.cutting import PlannedKey
 from organtool.jobs.build.journal import BuildFolder
-from organtool.jobs.build.naming import CONCERT_A_HZ
+from organtool.jobs.build.naming import organ_a_hz
 from organtool.jobs.build.records import FoundSound, Remarks, SearchedStop
 
 
@@ -24,7 +24,7 @@ class Built:
 
     @property
     def pitch_hz(self) -> float:
-        return CONCERT_A_HZ * 2 ** (self.tuning / 12)
+        return organ_a_hz(self.tuning)
 
     @property
     def spare_takes(self) -> list[FoundSound]:

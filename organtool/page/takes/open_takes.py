@@ -5,7 +5,7 @@ import threading
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from organtool.batch.listener import SoundListener
 from organtool.batch.parallel import Workers
@@ -13,7 +13,7 @@ from organtool.cutter.notes import LONGEST_NOTE_S, cleaned
 from organtool.errors import UsageError
 from organtool.jobs.build import journal
 from organtool.jobs.build.choosing import choose_takes
-from organtool.jobs.build.naming import CONCERT_A_HZ
+from organtool.jobs.build.naming import organ_a_hz
 from organtool.jobs.build.records import BuildOptions, Doubt, FoundSound, Remarks, SearchedStop
 from organtool.jobs.build.result import Built
 from organtool.jobs.build.run import name_stops, run_build
@@ -31,10 +31,9 @@ from organtool.page.takes.corrections import (
     shifted,
     write_labels,
 )
-from organtool.page.takes.documents import stop_document
-from organtool.page.wording import counted, without_commands
-
-Document = dict[str, Any]
+from organtool.page.takes.documents import Document, stop_document
+from organtool.page.wording import without_commands
+from organtool.words import counted
 
 # A note is shown with this much of the take before it, so that its start can be moved earlier.
 LEAD_IN_S = 0.5
@@ -88,7 +87,7 @@ class OpenTakes:
             general = [str(doubt) for doubt in self._doubts if not doubt.path]
             return {
                 "revision": self.revision,
-                "pitchHz": CONCERT_A_HZ * 2 ** (self._tuning / 12),
+                "pitchHz": organ_a_hz(self._tuning),
                 "leadInS": LEAD_IN_S,
                 "remarks": [without_commands(text) for text in dict.fromkeys([*problems, *general])],
                 "stops": [stop_document(stop, self._doubts) for stop, _ in self._searched],
